@@ -1,0 +1,23 @@
+"""Conversions between powers and decibels."""
+
+import math
+
+import numpy as np
+from scipy.special import logsumexp
+
+from rdz.arrays import FloatArray
+
+DB_PER_NEPER = 10 / math.log(10)
+"""Decibels per unit of a power's natural logarithm, and so per unit of small relative error."""
+
+FLOOR_DB = -300.0
+
+
+def to_db(power: float) -> float:
+    """10·log10(power), but never under `FLOOR_DB`: JSON has no minus infinity for a capture of zeros."""
+    return 10 * math.log10(max(power, 10 ** (FLOOR_DB / 10)))
+
+
+def sum_db(powers_db: FloatArray, axis: int = -1) -> FloatArray:
+    """Add powers in milliwatts, along an axis."""
+    return np.asarray(DB_PER_NEPER * logsumexp(powers_db / DB_PER_NEPER, axis=axis))

@@ -1,0 +1,47 @@
+"""Reading users' text files, and writing output that appears whole or not at all."""
+
+import codecs
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from rdz.errors import InputError
+
+
+def read_text(path: Path, max_bytes: int) -> str:
+    """Decode UTF-8, or UTF-16 where a byte-order mark says so."""
+    try:
+        with path.open("rb") as file:
+            content = file.read(max_bytes + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}. Check the path and its permissions.") from error
+    if len(content) > max_bytes:
+        raise InputError(
+            f"{path}: is larger than the limit of {max_bytes // 2**20} MiB. Check that it is the file meant."
+        )
+    encoding = "utf-16" if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
+    try:
+        return content.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}:{line}: is not UTF-8 text. Save the file as UTF-8.") from error
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Give a scratch path with the same suffix, which takes the place of `path` once the block succeeds."""
+    if path.exists() and not path.is_file() and not path.is_dir():
+        yield path  # A pipe or a device such as /dev/stdout must be written to, never replaced.
+        return
+    scratch = path.with_name(f".{path.stem}.{os.getpid()}{path.suffix}")
+    try:
+        yield scratch
+        scratch.replace(path)
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be written: {error.strerror}. Check the folder and its permissions."
+        ) from error
+    finally:
+        if scratch.exists():
+            scratch.unlink()

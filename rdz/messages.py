@@ -1,0 +1,216 @@
+"""What is sent over MQTT. Unknown keys are ignored, so that a newer sender can talk to an older receiver."""
+
+import time
+from datetime import UTC, datetime
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    AwareDatetime,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    TypeAdapter,
+    ValidationError,
+    computed_field,
+    model_validator,
+)
+
+from rdz.errors import InputError
+
+MAX_MESSAGE_BYTES = 2**20
+
+_AWARE_DATETIME = TypeAdapter(AwareDatetime)
+
+
+def _parse_time(value: Any) -> Any:
+    try:
+        return _AWARE_DATETIME.validate_python(value).timestamp() if isinstance(value, str) else value
+    except ValidationError:
+        raise ValueError("expected ISO 8601 with a zone, such as 2026-01-05T10:00:00Z") from None
+
+
+def format_time(time_s: float) -> str:
+    return datetime.fromtimestamp(round(time_s, 3), UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
+def _rounded(digits: int) -> PlainSerializer:
+    return PlainSerializer(lambda value: round(value, digits), return_type=float)
+
+
+Time = Annotated[float, Field(ge=0, le=2e11), BeforeValidator(_parse_time), PlainSerializer(format_time)]
+"""Unix time in Python, and ISO 8601 on the wire."""
+Decibels = Annotated[float, Field(ge=-1000, le=1000), _rounded(2)]
+Sigma = Annotated[float, Field(ge=0, le=1000), _rounded(3)]
+Metres = Annotated[float, Field(ge=-1e9, le=1e9), _rounded(2)]
+Probability = Annotated[float, Field(ge=0, le=1), _rounded(4)]
+RiskState = Literal["ok", "warning", "violation", "unknown"]
+
+LEVELS: dict[RiskState, int] = {"ok": 0, "warning": 1, "violation": 2, "unknown": 3}
+
+
+class Part(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+
+class SourceReading(Part):
+    detected: bool
+    power_db: Decibels
+    """The pilot's mean power over all paths. Where it is not detected, an upper bound."""
+    sigma_db: Sigma | None = Field(None, exclude_if=lambda value: value is None)
+    offset_hz: Annotated[float, _rounded(1)] | None = Field(None, exclude_if=lambda value: value is None)
+    present: Probability | None = Field(None, exclude_if=lambda value: value is None)
+    """The share of the capture in which the pilot was detected, if not all. `power_db` is then that part's."""
+
+
+class Reading(Part):
+    unit: Literal["dBFS", "dBm"]
+    noise_db: Decibels | None = None
+    """The noise floor over the whole sample rate."""
+    total_db: Decibels | None = None
+    unexplained_db: Decibels | None = None
+    """Power above the noise floor that no pilot explains; None where there is none to speak of."""
+    clipped: bool = False
+    sources: dict[str, SourceReading]
+
+    def in_dbm(self, offset_db: float) -> "Reading":
+        """Apply a calibration to a reading in dBFS."""
+        levels = {key: getattr(self, key) for key in ("noise_db", "total_db", "unexplained_db")}
+        shifted = {key: level + offset_db for key, level in levels.items() if level is not None}
+        sources = {name: s.model_copy(update={"power_db": s.power_db + offset_db}) for name, s in self.sources.items()}
+        return self.model_copy(update={"unit": "dBm", "sources": sources, **shifted})
+
+
+class Message(Part):
+    v: Literal[1] = 1
+    time: Time = Field(default_factory=time.time)
+
+    def encode(self) -> bytes:
+        return self.model_dump_json().encode()
+
+    @classmethod
+    def decode(cls, payload: bytes) -> Self:
+        if len(payload) > MAX_MESSAGE_BYTES:
+            raise InputError(f"the message has {len(payload):,} bytes, and the limit is {MAX_MESSAGE_BYTES:,}")
+        try:
+            return cls.model_validate_json(payload)
+        except ValidationError as error:
+            first = error.errors()[0]
+            raise InputError(f"{'.'.join(map(str, first['loc'])) or 'the message'!r:.80}: {first['msg']}") from error
+
+
+class Status(Message):
+    state: Literal["online", "offline"]
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def level(self) -> int:
+        return int(self.state == "offline")
+
+
+class Report(Reading, Message):
+    """`time` is that of the first sample. `boot` and `seq` together name the report."""
+
+    boot: str | None = Field(None, max_length=64)
+    seq: int | None = Field(None, ge=0)
+
+
+class Health(Message):
+    state: Literal["ok", "clipping", "fault"]
+    last_capture: Time | None
+    clipped: bool
+    calibrated: bool
+    radio_faults: int
+    fault: str | None
+    """What is wrong now, if anything."""
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def level(self) -> int:
+        return {"ok": 0, "clipping": 1, "fault": 2}[self.state]
+
+
+class TransmitterState(Message):
+    """What is left out keeps the zone file's value."""
+
+    on: bool = True
+    power_dbm: Decibels | None = None
+    pilot_dbm: Decibels | None = None
+    center_hz: float | None = None
+    x: Metres | None = None
+    y: Metres | None = None
+    lat: float | None = Field(None, ge=-90, le=90)
+    lon: float | None = Field(None, ge=-180, le=180)
+    height_m: Metres | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _flatten_position(cls, value: Any) -> Any:
+        """The place may also be nested under `position`, as it is in the zone file."""
+        if isinstance(value, dict) and isinstance(value.get("position"), dict):
+            return value | value["position"]
+        return value
+
+
+class ReceiverEstimate(Message):
+    """All transmitters summed at a protected receiver. The powers are None where nothing supports a figure."""
+
+    state: RiskState
+    limit_dbm: Decibels
+    risk: Probability
+    power_dbm: Decibels | None = None
+    upper_dbm: Decibels | None = None
+    margin_db: Decibels | None = None
+    p_exceed: Probability | None = None
+    reason: str | None = None
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def level(self) -> int:
+        return LEVELS[self.state]
+
+
+class ModelSummary(Message):
+    """The fitted parameters follow as further top-level keys."""
+
+    model_config = ConfigDict(extra="allow")
+
+    method: str
+    state: Literal["ok", "stale", "none"]
+    """`stale`: the latest fit failed, and the last good parameters are still in use."""
+    reason: str | None = None
+    sensors: int
+    links: int
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def level(self) -> int:
+        return {"ok": 0, "stale": 1, "none": 2}[self.state]
+
+
+class PowerAtPlaces(Message):
+    """Summed power at a list of places. The lists are empty where nothing supports a figure."""
+
+    power_dbm: list[Decibels] = []
+    upper_dbm: list[Decibels] = []
+    sigma_db: list[Decibels] = []
+    sources: dict[str, list[Decibels]] = {}
+    risk: Probability
+
+
+class BoundaryProfile(PowerAtPlaces):
+    distance_m: list[Metres]
+    x: list[Metres]
+    y: list[Metres]
+    limit_dbm: Decibels | None
+
+
+class LeakageMap(PowerAtPlaces):
+    """Row by row from the south-west cell, whose centre is at `x`, `y`."""
+
+    x: Metres
+    y: Metres
+    cell_m: float
+    columns: int
+    rows: int

@@ -1,0 +1,182 @@
+"""The one MQTT client. It wraps paho so that no other module meets its traps."""
+
+import logging
+import queue
+import ssl
+import threading
+import time
+import uuid
+from collections import OrderedDict
+from dataclasses import dataclass
+from itertools import count
+from types import TracebackType
+from typing import Any, Self
+
+import paho.mqtt.client as paho
+from paho.mqtt.enums import CallbackAPIVersion
+
+from rdz.broker_address import BrokerAddress
+from rdz.messages import Message, Status
+from rdz.topics import Topic
+
+log = logging.getLogger(__name__)
+
+MAX_WAITING = 10_000
+"""Messages kept in each direction while the other side is slow or away. Beyond this the oldest goes."""
+_MAX_IN_FLIGHT = 100
+_KEEPALIVE_S = 10
+
+
+@dataclass(frozen=True)
+class Delivery:
+    topic: str
+    payload: bytes
+    retained: bool
+    """Whether the broker had stored it before we subscribed, so that it may be of any age."""
+
+
+class Connection:
+    """Connects in the background, reconnects for ever, and never blocks its caller on the network.
+
+    None of the caller's code runs on paho's thread, which an exception would end in silence. Messages wait in a
+    queue for `receive` instead.
+    """
+
+    def __init__(
+        self, address: BrokerAddress, subscriptions: tuple[str, ...] = (), status: Topic[Status] | None = None
+    ) -> None:
+        """`status` is kept at `online` while we are connected, and at `offline` afterwards, even after a crash."""
+        self.address = address
+        self.dropped = 0
+        """Messages lost from a full queue."""
+        self._subscriptions = subscriptions
+        self._status = status
+        self._inbox: queue.Queue[Delivery] = queue.Queue(MAX_WAITING)
+        # paho's own queue refuses the newest message when full, so it gets only what can be sent now.
+        self._outbox: OrderedDict[str | int, tuple[str, bytes, bool]] = OrderedDict()
+        self._serial = count()
+        self._in_flight = 0
+        self._changed = threading.Condition()
+        self._ready = False
+        self._closed = False
+        self._complained = False
+        self._sender = threading.Thread(target=self._send_forever, name="mqtt-sender", daemon=True)
+        # Clients that share an id evict each other for ever, so the id is random.
+        self._client = paho.Client(CallbackAPIVersion.VERSION2, client_id=f"rdz{uuid.uuid4().hex[:20]}")
+        self._configure()
+
+    def _configure(self) -> None:
+        client = self._client
+        client.suppress_exceptions = True
+        client.reconnect_delay_set(1, 8)
+        client.max_inflight_messages_set(_MAX_IN_FLIGHT)
+        client.on_connect = self._on_connect
+        client.on_connect_fail = lambda *_: self._lost("cannot be reached")
+        client.on_disconnect = lambda *_: self._lost("has gone")
+        client.on_subscribe = self._on_subscribe
+        client.on_publish = self._on_publish
+        client.on_message = self._on_message
+        if self.address.tls:
+            client.tls_set_context(ssl.create_default_context())
+        if self._status:
+            client.will_set(self._status.name, Status(state="offline").encode(), qos=1, retain=True)
+
+    def __enter__(self) -> Self:
+        self._client.connect_async(self.address.host, self.address.port, _KEEPALIVE_S)
+        self._client.loop_start()
+        self._sender.start()
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        # A clean disconnection cancels the will, so say goodbye first.
+        if self._status:
+            self.publish(self._status, Status(state="offline"))
+        with self._changed:
+            self._changed.wait_for(lambda: not self._ready or not (self._outbox or self._in_flight), timeout=2)
+            self._closed = True
+            self._changed.notify_all()
+        self._sender.join()
+        self._client.disconnect()
+        # Stopping waits for paho's thread, which may be stuck on a frozen broker until the keepalive ends.
+        stopper = threading.Thread(target=self._client.loop_stop, daemon=True)
+        stopper.start()
+        stopper.join(1)
+
+    def wait_until_ready(self, timeout_s: float) -> bool:
+        """Whether we are connected and subscribed within the time."""
+        with self._changed:
+            return self._changed.wait_for(lambda: self._ready, timeout_s)
+
+    def publish(self, topic: Topic[Any], message: Message) -> None:
+        """Queue a message at QoS 1. A retained one replaces any on its topic that is still waiting."""
+        payload = message.encode()
+        with self._changed:
+            self._outbox[topic.name if topic.retained else next(self._serial)] = (topic.name, payload, topic.retained)
+            if len(self._outbox) > MAX_WAITING:
+                del self._outbox[next((key for key in self._outbox if isinstance(key, int)), next(iter(self._outbox)))]
+                self.dropped += 1
+            self._changed.notify_all()
+
+    def receive(self, timeout_s: float) -> Delivery | None:
+        try:
+            return self._inbox.get(timeout=max(timeout_s, 0))
+        except queue.Empty:
+            return None
+
+    def _send_forever(self) -> None:
+        while True:
+            with self._changed:
+                self._changed.wait_for(
+                    lambda: self._closed or (self._ready and self._outbox and self._in_flight < _MAX_IN_FLIGHT)
+                )
+                if self._closed:
+                    return
+                _, (topic, payload, retained) = self._outbox.popitem(last=False)
+                self._in_flight += 1
+            # If the link has just gone, paho keeps the message and sends it later: a retry would double it.
+            self._client.publish(topic, payload, qos=1, retain=retained)
+
+    def _on_connect(self, client: paho.Client, _data: Any, _flags: Any, reason: Any, _properties: Any) -> None:
+        if reason.is_failure:
+            self._lost(f"refuses the connection ({reason})")
+            return
+        log.debug("connected to %s", self.address)
+        if self._status:
+            self.publish(self._status, Status(state="online", time=time.time()))
+        if self._subscriptions:
+            # A broker forgets subscriptions when it restarts.
+            client.subscribe([(pattern, 1) for pattern in self._subscriptions])
+        else:
+            self._became_ready()
+
+    def _on_subscribe(self, _client: paho.Client, _data: Any, _id: int, reasons: Any, _properties: Any) -> None:
+        for pattern, reason in zip(self._subscriptions, reasons, strict=False):
+            if reason.is_failure:
+                log.error("the broker refuses a subscription to %s. Check its access list.", pattern)
+        self._became_ready()
+
+    def _became_ready(self) -> None:
+        if self._complained:
+            log.info("the broker at %s is back", self.address)
+        with self._changed:
+            self._ready, self._complained = True, False
+            self._changed.notify_all()
+
+    def _lost(self, how: str) -> None:
+        with self._changed:
+            if not (self._complained or self._closed):
+                log.warning("the broker at %s %s; trying again", self.address, how)
+            self._ready, self._complained = False, True
+            self._changed.notify_all()
+
+    def _on_publish(self, *_: Any) -> None:
+        with self._changed:
+            self._in_flight -= 1
+            self._changed.notify_all()
+
+    def _on_message(self, _client: paho.Client, _data: Any, message: paho.MQTTMessage) -> None:
+        if self._inbox.full() and self.receive(0):
+            self.dropped += 1
+        self._inbox.put_nowait(Delivery(message.topic, bytes(message.payload), bool(message.retain)))

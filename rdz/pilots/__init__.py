@@ -1,0 +1,1 @@
+"""Pilots: the repeating waveforms by which sensors tell transmitters apart."""

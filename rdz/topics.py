@@ -1,0 +1,50 @@
+"""Every MQTT topic: its name, its message type, and whether the broker keeps it."""
+
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+from rdz import messages
+
+MessageT = TypeVar("MessageT", bound=messages.Message)
+
+ANY = "+"
+"""Stands for every id in a subscription."""
+
+
+@dataclass(frozen=True)
+class Topic(Generic[MessageT]):
+    name: str
+    message: type[MessageT]
+    retained: bool
+
+    def id_in(self, name: str) -> str | None:
+        """The id that stands for `ANY` in a received topic's name, or None if the topic is another one."""
+        before, _, after = self.name.partition(ANY)
+        if not (name.startswith(before) and name.endswith(after)):
+            return None
+        middle = name[len(before) : len(name) - len(after)]
+        return middle if middle and "/" not in middle else None
+
+
+class Topics:
+    def __init__(self, zone_name: str) -> None:
+        self.root = f"rdz/{zone_name}"
+        self.fusion_status = Topic(f"{self.root}/fusion/status", messages.Status, retained=True)
+        self.model = Topic(f"{self.root}/fusion/model", messages.ModelSummary, retained=True)
+        self.boundary = Topic(f"{self.root}/fusion/boundary", messages.BoundaryProfile, retained=True)
+        self.map = Topic(f"{self.root}/fusion/map", messages.LeakageMap, retained=True)
+
+    def node_status(self, sensor_id: str) -> Topic[messages.Status]:
+        return Topic(f"{self.root}/node/{sensor_id}/status", messages.Status, retained=True)
+
+    def report(self, sensor_id: str) -> Topic[messages.Report]:
+        return Topic(f"{self.root}/node/{sensor_id}/report", messages.Report, retained=False)
+
+    def health(self, sensor_id: str) -> Topic[messages.Health]:
+        return Topic(f"{self.root}/node/{sensor_id}/health", messages.Health, retained=True)
+
+    def receiver(self, receiver_id: str) -> Topic[messages.ReceiverEstimate]:
+        return Topic(f"{self.root}/receiver/{receiver_id}", messages.ReceiverEstimate, retained=True)
+
+    def transmitter_state(self, transmitter_id: str) -> Topic[messages.TransmitterState]:
+        return Topic(f"{self.root}/tx/{transmitter_id}/state", messages.TransmitterState, retained=True)

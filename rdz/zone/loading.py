@@ -1,0 +1,215 @@
+"""Reading a zone file, with all of its errors reported at once."""
+
+from collections.abc import Iterator
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rdz.broker_address import BrokerAddress
+from rdz.document import Document, Keys, SectionT
+from rdz.errors import InputError
+from rdz.geometry import Circle, Frame, Polygon, Position
+from rdz.pilots.settings import read_pilot
+from rdz.pilots.waveform import Pilot
+from rdz.radio import RadioSetup, find_driver
+from rdz.zone import schema
+from rdz.zone.geojson import read_outline
+from rdz.zone.values import Boundary, ProtectedReceiver, Sensor, Transmitter, Zone
+
+_MAX_RANGE_M = 500e3
+_MAX_CAPTURE_SAMPLES = 2**24
+
+
+def load_zone(path: str | PathLike[str]) -> Zone:
+    """Read and check a zone file. Raises `InputError` with a line for each problem."""
+    return _ZoneReader(Document(Path(path))).read()
+
+
+def load_pilots(path: str | PathLike[str], sample_rate_hz: float) -> dict[str, Pilot]:
+    """The pilots of a zone file or of a pilots file. `sample_rate_hz` stands in where the file has no channel."""
+    document = Document(Path(path))
+    if "transmitters" in document.content:
+        return _ZoneReader(document).read().pilots
+    for key in document.content.keys() - {"version", "channel", "pilots"}:
+        document.problem((key,), "unknown key. A pilots file has `pilots`, and may have `channel`.")
+    if "channel" in document.content and (
+        channel := document.parse(schema.Channel, document.content["channel"], ("channel",))
+    ):
+        sample_rate_hz = channel.sample_rate_hz
+    entries = document.entries("pilots")
+    if not entries:
+        document.problem(("pilots",), "names no pilot. Add one, such as `a: {kind: file, path: a.sigmf-meta}`.")
+    pilots = {
+        name: read_pilot(document, value, ("pilots", name), name, sample_rate_hz) for name, value in entries.items()
+    }
+    document.raise_problems()
+    return {name: pilot for name, pilot in pilots.items() if pilot}
+
+
+class _ZoneReader:
+    """A step gives None, or leaves an entry out, only after noting a problem. The next step does what it can."""
+
+    def __init__(self, document: Document) -> None:
+        self._document = document
+        self._frame: Frame | None = None
+        self._origin_is_plain = False
+        self._header = document.parse(schema.Header, document.content, ())
+        self._channel = self._section("channel", schema.Channel)
+        self._boundary = self._read_boundary()
+
+    def read(self) -> Zone:
+        transmitters = dict(self._transmitters())
+        sensors = dict(self._sensors())
+        receivers = {
+            name: ProtectedReceiver(position, section.limit_dbm, section.risk)
+            for name, section, position in self._placed("receivers", schema.ReceiverSection)
+        }
+        simulation = self._section("simulation", schema.Simulation)
+        self._check_capture(transmitters)
+        self._document.raise_problems()
+        assert self._header and self._channel and self._boundary and simulation
+        return Zone(
+            path=self._document.path,
+            name=self._header.name,
+            broker=BrokerAddress.parse(self._header.broker),
+            period_s=self._header.period_s,
+            capture_s=self._header.capture_s,
+            channel=self._channel,
+            frame=self._frame,
+            boundary=self._boundary,
+            transmitters=transmitters,
+            sensors=sensors,
+            receivers=receivers,
+            simulation=simulation,
+        )
+
+    def _section(self, key: str, section: type[SectionT]) -> SectionT | None:
+        return self._document.parse(section, self._document.content.get(key), (key,))
+
+    def _read_boundary(self) -> Boundary | None:
+        section = self._section("boundary", schema.BoundarySection)
+        if section is None:
+            return None
+        places = [section.center] if section.center else section.polygon or []
+        try:
+            if section.geojson:
+                places = read_outline(self._document.path.parent / section.geojson)
+        except InputError as error:
+            self._document.problem(("boundary", "geojson"), str(error))
+            return None
+        self._choose_frame(places, is_circle=section.center is not None)
+        positions = [self._position(place, ("boundary",)) for place in places]
+        vertices = tuple((position.x_m, position.y_m) for position in positions if position)
+        if len(vertices) < len(places):
+            return None
+        if section.radius_m and section.guard_m >= section.radius_m:
+            self._document.problem(("boundary", "guard_m"), "leaves no room for transmitters. Make it under radius_m.")
+            return None
+        shape = Circle(*vertices[0], section.radius_m) if section.radius_m else Polygon(vertices)
+        if isinstance(shape, Polygon) and not (len(set(vertices)) >= 3 and shape.is_simple):
+            self._document.problem(
+                ("boundary", "polygon"), "crosses itself or has no area. List three or more corners in order."
+            )
+            return None
+        return Boundary(shape, section.guard_m, section.limit_dbm, section.risk)
+
+    def _choose_frame(self, outline: list[schema.Place], is_circle: bool) -> None:
+        """Metres may stand beside degrees only where it is plain what they are measured from."""
+        if "origin" in self._document.content:
+            origin = self._section("origin", schema.Place)
+            if origin and origin.lat is None:
+                self._document.problem(("origin",), "give lat and lon: this is the place where x and y are 0.")
+            outline = [origin] if origin else []
+        degrees = np.array([(place.lat, place.lon) for place in outline if place.lat is not None])
+        if len(degrees):
+            self._frame = Frame.around(degrees[:, 0], degrees[:, 1])
+        self._origin_is_plain = is_circle or "origin" in self._document.content or self._frame is None
+
+    def _position(self, place: schema.Place, keys: Keys) -> Position | None:
+        if place.x is not None and place.y is not None and self._origin_is_plain:
+            return Position(place.x, place.y, place.height_m)
+        if place.lat is None or place.lon is None or self._frame is None:
+            self._document.problem(keys, "metres and degrees are mixed. Use one kind, or add `origin: {lat: , lon: }`.")
+            return None
+        x_m, y_m = self._frame.to_metres(place.lat, place.lon).tolist()
+        if np.hypot(x_m, y_m) > _MAX_RANGE_M:
+            away_km = np.hypot(x_m, y_m) / 1e3
+            self._document.problem(
+                keys, f"lies {away_km:,.0f} km from the zone. Check the signs and order of lat and lon."
+            )
+            return None
+        return Position(x_m, y_m, place.height_m)
+
+    def _placed(self, key: str, section_type: type[SectionT]) -> Iterator[tuple[str, SectionT, Position]]:
+        for name, value in self._document.entries(key).items():
+            try:
+                schema.check_id(name)
+            except ValueError as error:
+                self._document.problem((key, name), str(error))
+            section: Any = self._document.parse(section_type, value, (key, name))
+            if section is None:
+                continue
+            # With no boundary there is no frame, and a message about mixed units would be false.
+            position = (
+                self._position(section.position, (key, name, "position")) if self._boundary else Position(0, 0, 0)
+            )
+            if position:
+                yield name, section, position
+
+    def _transmitters(self) -> Iterator[tuple[str, Transmitter]]:
+        if not self._document.content.get("transmitters"):
+            self._document.problem(("transmitters",), "a zone needs at least one. Add its position and power_dbm.")
+        for name, section, position in self._placed("transmitters", schema.TransmitterSection):
+            self._check_inside(position, ("transmitters", name, "position"))
+            if self._channel is None:
+                continue
+            keys = ("transmitters", name, "pilot")
+            if pilot := read_pilot(self._document, section.pilot, keys, name, self._channel.sample_rate_hz):
+                pilot_dbm = section.power_dbm if section.pilot_dbm is None else section.pilot_dbm
+                yield name, Transmitter(position, section.power_dbm, pilot_dbm, pilot)
+
+    def _check_inside(self, position: Position, keys: Keys) -> None:
+        if self._boundary is None:
+            return
+        depth_m = self._boundary.shape.depth_m(position)
+        if depth_m < 0:
+            self._document.problem(keys, f"lies {-depth_m:,.0f} m outside the boundary. Move it inside.")
+        elif depth_m < self._boundary.guard_m - 0.01:
+            self._document.problem(
+                keys, f"lies in the guard area, {depth_m:.0f} m from the boundary. Move it inwards, or lower guard_m."
+            )
+
+    def _sensors(self) -> Iterator[tuple[str, Sensor]]:
+        for name, section, position in self._placed("sensors", schema.SensorSection):
+            radio = None if section.radio is None else self._radio(section.radio, ("sensors", name, "radio"))
+            yield name, Sensor(position, radio, section.calibration)
+
+    def _radio(self, value: dict[str, Any], keys: Keys) -> RadioSetup | None:
+        try:
+            driver = find_driver(str(value.get("kind", "")))
+            settings = self._document.parse(driver.Settings, value, keys)
+            if settings and self._channel:
+                settings.check(self._channel)
+        except InputError as error:
+            self._document.problem(keys, str(error))
+            return None
+        return RadioSetup(driver, settings) if settings else None
+
+    def _check_capture(self, transmitters: dict[str, Transmitter]) -> None:
+        if self._header is None or self._channel is None:
+            return
+        capture_s = self._header.capture_s
+        needed_s = max([2 * t.pilot.period_s for t in transmitters.values()] + [4096 / self._channel.sample_rate_hz])
+        if capture_s > self._header.period_s:
+            self._document.problem(
+                ("period_s",), f"is shorter than capture_s, {capture_s:g}. Raise it, or lower capture_s."
+            )
+        if capture_s < needed_s:
+            self._document.problem(
+                ("capture_s",),
+                f"must hold two periods of each pilot and 4,096 samples. Make it at least {needed_s:.3g}.",
+            )
+        if capture_s * self._channel.sample_rate_hz > _MAX_CAPTURE_SAMPLES:
+            self._document.problem(("capture_s",), f"makes over {_MAX_CAPTURE_SAMPLES:,} samples. Lower it.")

@@ -1,0 +1,161 @@
+"""The sections of a zone file, as typed. `rdz.zone.loading` checks them against each other."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
+
+from rdz.broker_address import BrokerAddress
+from rdz.document import Section
+
+FORMAT_VERSION = 1
+DEFAULT_HEIGHT_M = 2.0
+
+
+def check_id(text: str) -> str:
+    """Ids become levels of MQTT topics, and parts of file and unit names."""
+    if not re.fullmatch(r"\w[\w.\-]{0,63}", text):
+        raise ValueError(f"{text!r:.80} cannot be an id. Use up to 64 letters, digits, `_`, `-` and `.`.")
+    return text
+
+
+Id = Annotated[str, AfterValidator(check_id)]
+Decibels = Annotated[float, Field(ge=-300, le=300)]
+Metres = Annotated[float, Field(ge=-1e8, le=1e8)]
+Risk = Annotated[float, Field(ge=0.001, le=0.5)]
+
+
+class Place(Section):
+    x: Metres | None = None
+    y: Metres | None = None
+    lat: float | None = Field(None, ge=-90, le=90)
+    lon: float | None = Field(None, ge=-180, le=180)
+    height_m: float = Field(DEFAULT_HEIGHT_M, ge=0, le=1e5)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _accept_pairs(cls, value: Any) -> Any:
+        return dict(zip("xy", value, strict=True)) if isinstance(value, list) and len(value) == 2 else value
+
+    @model_validator(mode="after")
+    def _one_pair(self) -> Self:
+        given = [value is not None for value in (self.x, self.y, self.lat, self.lon)]
+        if given not in ([True, True, False, False], [False, False, True, True]):
+            raise ValueError("give either x and y in metres, or lat and lon in degrees.")
+        return self
+
+
+class Channel(Section):
+    center_hz: float = Field(le=1e12)
+    sample_rate_hz: float = Field(le=1e9)
+    max_offset_hz: PositiveFloat | None = None
+    """How far a pilot may lie from where it should, through both clocks' errors."""
+
+    @field_validator("center_hz", "sample_rate_hz")
+    @classmethod
+    def _in_hertz(cls, value: float) -> float:
+        if value < 1e5:
+            raise ValueError(f"{value:g} Hz is too low. Give hertz: 915 MHz is 915e6.")
+        return value
+
+    @model_validator(mode="after")
+    def _offset_in_band(self) -> Self:
+        if self.max_offset_hz and self.max_offset_hz > self.sample_rate_hz / 4:
+            raise ValueError("max_offset_hz is over a quarter of sample_rate_hz. Lower it, or raise the rate.")
+        return self
+
+
+class BoundarySection(Section):
+    center: Place | None = None
+    radius_m: float | None = Field(None, gt=0, le=1e6)
+    polygon: list[Place] | None = None
+    geojson: Path | None = None
+    guard_m: NonNegativeFloat = 0
+    limit_dbm: Decibels | None = None
+    risk: Risk = 0.05
+
+    @model_validator(mode="after")
+    def _one_shape(self) -> Self:
+        shapes = [shape for shape in (self.center, self.polygon, self.geojson) if shape is not None]
+        if len(shapes) != 1 or (self.center is None) != (self.radius_m is None):
+            raise ValueError("give one shape: center and radius_m, or polygon, or geojson.")
+        return self
+
+
+class TransmitterSection(Section):
+    position: Place
+    power_dbm: Decibels
+    pilot_dbm: Decibels | None = None
+    pilot: Any = None
+
+    @model_validator(mode="after")
+    def _pilot_is_part_of_the_whole(self) -> Self:
+        if self.pilot_dbm is not None and self.pilot_dbm > self.power_dbm:
+            raise ValueError("pilot_dbm is above power_dbm, which is all that is radiated, the pilot included.")
+        return self
+
+
+class Calibration(Section):
+    offset_db: Decibels
+    """dBm = dBFS + offset_db."""
+
+
+class SensorSection(Section):
+    position: Place
+    radio: dict[str, Any] | None = None
+    calibration: Calibration | None = None
+
+
+class ReceiverSection(Section):
+    position: Place
+    limit_dbm: Decibels
+    risk: Risk = 0.05
+
+
+class Simulation(Section):
+    """The world that `sim` radios hear. The defaults are Table I of the paper."""
+
+    seed: int = 0
+    exponent: float = Field(3.5, ge=1, le=8)
+    sigma_db: float = Field(8.0, ge=0, le=30)
+    correlation_distance_m: PositiveFloat = 100.0
+    a: float = Field(0.7, ge=0)
+    b: float = Field(0.3, ge=0)
+
+    @model_validator(mode="after")
+    def _valid_correlation(self) -> Self:
+        if self.a + self.b > 1 + 1e-9:
+            raise ValueError("a + b is a correlation, so it must be at most 1.")
+        return self
+
+
+class Header(Section):
+    """The top level. Its sections are parsed one by one, so that an error in one hides none in another."""
+
+    version: int
+    name: Id
+    broker: str
+    state_dir: Path | None = None
+    period_s: float = Field(1.0, ge=0.01, le=3600)
+    capture_s: PositiveFloat = 0.064
+    origin: Any = None
+    channel: Any = None
+    boundary: Any = None
+    transmitters: Any = None
+    sensors: Any = None
+    receivers: Any = None
+    simulation: Any = None
+
+    @field_validator("version")
+    @classmethod
+    def _known_version(cls, version: int) -> int:
+        if version != FORMAT_VERSION:
+            raise ValueError(f"this release reads version {FORMAT_VERSION}, not {version}. Upgrade rdz.")
+        return version
+
+    @field_validator("broker")
+    @classmethod
+    def _usable_address(cls, url: str) -> str:
+        BrokerAddress.parse(url)
+        return url
