@@ -15,12 +15,16 @@ COMMANDS = {
     "node": ("node.commands.run:node", "Run a sensor."),
     "fusion": ("fusion.commands.run:fusion", "Run the fusion daemon."),
     "measure": ("node.commands.measure:measure", "Measure each pilot's power in a recording."),
+    "pilot": ("node.commands.pilot:pilot", "Export a transmitter's pilot as SigMF or raw samples."),
     "predict": ("fusion.commands.predict:predict", "Fit a survey, and predict the power at other places."),
 }
 
 
 def main(arguments: list[str] | None = None) -> None:
-    logging.basicConfig(level=logging.INFO, format="%(levelname)s %(message)s")
+    arguments = sys.argv[1:] if arguments is None else arguments
+    logging.basicConfig(format="%(levelname)s %(message)s")
+    for package in ("rdz", "node", "fusion", "sim_backend"):
+        logging.getLogger(package).setLevel(logging.INFO)
     app = App(
         name="rdz",
         help="Measure and predict what leaks out of a Radio Dynamic Zone.\n\nExample: `rdz demo --epochs 3`",
@@ -29,7 +33,8 @@ def main(arguments: list[str] | None = None) -> None:
         result_action="return_value",
     )
     for order, (name, (target, summary)) in enumerate(COMMANDS.items()):
-        app.command(target, name=name, help=summary, sort_key=order)
+        # The summary spares `rdz --help` from loading every command. The one that is run has its own, longer help.
+        app.command(target, name=name, help=None if name in arguments[:1] else summary, sort_key=order)
     try:
         app(arguments, exit_on_error=False, print_error=False)
     except (InputError, CycloptsError) as error:

@@ -7,6 +7,7 @@ import threading
 import time
 import uuid
 from collections import OrderedDict
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import count
 from types import TracebackType
@@ -25,6 +26,8 @@ MAX_WAITING = 10_000
 """Messages kept in each direction while the other side is slow or away. Beyond this the oldest goes."""
 _MAX_IN_FLIGHT = 100
 _KEEPALIVE_S = 10
+
+Publish = Callable[[Topic[Any], Message], None]
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from rdz.broker_address import BrokerAddress
 from rdz.document import Document, Keys, SectionT
 from rdz.errors import InputError
 from rdz.geometry import Circle, Frame, Polygon, Position
+from rdz.pilots.likeness import confusions
 from rdz.pilots.settings import read_pilot
 from rdz.pilots.waveform import Pilot
 from rdz.radio import RadioSetup, find_driver
@@ -27,25 +28,32 @@ def load_zone(path: str | PathLike[str]) -> Zone:
     return _ZoneReader(Document(Path(path))).read()
 
 
-def load_pilots(path: str | PathLike[str], sample_rate_hz: float) -> dict[str, Pilot]:
-    """The pilots of a zone file or of a pilots file. `sample_rate_hz` stands in where the file has no channel."""
-    document = Document(Path(path))
+def load_pilots(path: Path, sample_rate_hz: float | None) -> tuple[dict[str, Pilot], schema.Channel | None]:
+    """The pilots of a zone file or of a pilots file, and its channel. `sample_rate_hz` stands in where it has none."""
+    document = Document(path)
     if "transmitters" in document.content:
-        return _ZoneReader(document).read().pilots
+        zone = _ZoneReader(document).read()
+        return zone.pilots, zone.channel
     for key in document.content.keys() - {"version", "channel", "pilots"}:
         document.problem((key,), "unknown key. A pilots file has `pilots`, and may have `channel`.")
-    if "channel" in document.content and (
-        channel := document.parse(schema.Channel, document.content["channel"], ("channel",))
-    ):
-        sample_rate_hz = channel.sample_rate_hz
+    channel = None
+    if "channel" in document.content:
+        channel = document.parse(schema.Channel, document.content["channel"], ("channel",))
+    rate_hz = channel.sample_rate_hz if channel else sample_rate_hz
     entries = document.entries("pilots")
     if not entries:
         document.problem(("pilots",), "names no pilot. Add one, such as `a: {kind: file, path: a.sigmf-meta}`.")
-    pilots = {
-        name: read_pilot(document, value, ("pilots", name), name, sample_rate_hz) for name, value in entries.items()
-    }
+    if not (rate_hz and 0 < rate_hz < np.inf):
+        document.problem(("channel",), "is needed for the sample rate. Add it, or give --rate.")
+        document.raise_problems()
+    assert rate_hz
+    read = {name: read_pilot(document, value, ("pilots", name), name, rate_hz) for name, value in entries.items()}
+    pilots = {name: pilot for name, pilot in read.items() if pilot}
+    # No offset is allowed for here: only twins are refused, since a recording's pilots are not the user's to choose.
+    for name, problem in confusions(pilots, 0):
+        document.problem(("pilots", name), problem)
     document.raise_problems()
-    return {name: pilot for name, pilot in pilots.items() if pilot}
+    return pilots, channel
 
 
 class _ZoneReader:
@@ -68,6 +76,11 @@ class _ZoneReader:
         }
         simulation = self._section("simulation", schema.Simulation)
         self._check_capture(transmitters)
+        if self._channel:
+            for name, problem in confusions(
+                {n: t.pilot for n, t in transmitters.items()}, self._channel.search_reach_hz
+            ):
+                self._document.problem(("transmitters", name, "pilot"), problem)
         self._document.raise_problems()
         assert self._header and self._channel and self._boundary and simulation
         return Zone(

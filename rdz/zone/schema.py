@@ -2,7 +2,7 @@
 
 import re
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
 
@@ -46,11 +46,20 @@ class Place(Section):
         return self
 
 
+def usual_max_offset_hz(center_hz: float | None) -> float:
+    """A Pluto's 25 ppm against a cheap RTL-SDR's 100 ppm, at 915 MHz where the frequency is not known."""
+    return 125e-6 * (center_hz if center_hz and center_hz >= 1e6 else 915e6)
+
+
 class Channel(Section):
     center_hz: float = Field(le=1e12)
     sample_rate_hz: float = Field(le=1e9)
     max_offset_hz: PositiveFloat | None = None
     """How far a pilot may lie from where it should, through both clocks' errors."""
+
+    @property
+    def search_reach_hz(self) -> float:
+        return self.max_offset_hz or min(usual_max_offset_hz(self.center_hz), self.sample_rate_hz / 4)
 
     @field_validator("center_hz", "sample_rate_hz")
     @classmethod
@@ -117,6 +126,8 @@ class Simulation(Section):
     """The world that `sim` radios hear. The defaults are Table I of the paper."""
 
     seed: int = 0
+    world: Literal["shadowed", "obstructed"] = "shadowed"
+    """The keys that follow describe the shadowed world only."""
     exponent: float = Field(3.5, ge=1, le=8)
     sigma_db: float = Field(8.0, ge=0, le=30)
     correlation_distance_m: PositiveFloat = 100.0

@@ -1,0 +1,1 @@
+"""Radio drivers. Each is registered in the entry-point group `rdz.radios`."""

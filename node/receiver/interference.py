@@ -1,0 +1,116 @@
+"""What is in a capture besides pilots: bursts, tones, noise and clipping."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy import fft
+
+from rdz.arrays import BoolArray, ComplexArray, FloatArray
+
+FRAME = 128
+"""Samples that share one weight and one value of a pilot's gain."""
+
+_NOTCH_BINS = 4096
+_MOST_TONES = 12
+_SPECTRUM_BINS = 512
+
+
+def frame_powers(samples: ComplexArray) -> FloatArray:
+    frames = samples.view(np.float32).reshape(-1, 2 * FRAME)
+    return np.vecdot(frames, frames).astype(np.float64) / FRAME
+
+
+def burst_weights(powers: FloatArray, own: FloatArray | None = None) -> FloatArray:
+    """1 for ordinary frames, and the inverse of the excess for loud ones.
+
+    `own` is the power of the pilot being fitted. A frame does not count as loud for that pilot's own misfit.
+    """
+    usual = max(float(np.partition(powers, len(powers) // 2)[len(powers) // 2]), 1e-4 * float(powers.mean()), 1e-30)
+    allowed = 1.5 * (usual + (0 if own is None else _widened(own)))
+    return allowed / np.maximum(_widened(powers), allowed)
+
+
+def _widened(powers: FloatArray) -> FloatArray:
+    edged = np.concatenate([powers[:1], powers, powers[-1:]])
+    return np.maximum(powers, np.maximum(edged[:-2], edged[2:]))
+
+
+def without_bursts(samples: ComplexArray) -> ComplexArray:
+    """Loud frames turned down to the usual level, and all scaled so that a steady pilot keeps its amplitude."""
+    scale = np.sqrt(burst_weights(frame_powers(samples)))
+    if scale.min() > 0.8:
+        return samples
+    return (samples.reshape(-1, FRAME) * (scale / scale.mean()).astype(np.float32)[:, None]).ravel()
+
+
+@dataclass(frozen=True, eq=False)
+class Notch:
+    """Stretches of spectrum that are lost to tones or other narrowband signals."""
+
+    lost: BoolArray
+    """Evenly over the sample rate, from 0 Hz upwards."""
+
+    def covers(self, frequencies: FloatArray) -> BoolArray:
+        return self.lost.take(np.rint(frequencies * len(self.lost)).astype(int), mode="wrap")
+
+    def part_of(self, samples: ComplexArray) -> ComplexArray:
+        """What this leaves of a tone lies at the two ends of the block, where it counts as a burst."""
+        spectrum = fft.fft(samples)
+        spectrum *= self.covers(fft.fftfreq(len(samples)))
+        return fft.ifft(spectrum, overwrite_x=True)
+
+
+def find_notch(samples: ComplexArray, holds_pilots: bool) -> Notch | None:
+    """The strongest few stretches of spectrum that stand far above the rest, if there are any.
+
+    While the samples may still hold pilots, only a sharp tone counts: a broad hump may be a pilot's multipath.
+    """
+    # Bursts are dealt with in time. Left in, each would cost its whole bandwidth for the whole block.
+    level = _welch(samples, _NOTCH_BINS, quiet_only=True)
+    loud = level > (10 if holds_pilots else 4) * np.quantile(level, 0.75)
+    if not loud.any():
+        return None
+    loud |= np.roll(loud, 1) | np.roll(loud, -1)
+    # A comb of many tones is a periodic signal, and may be a pilot that is not yet fitted well.
+    stretch = np.cumsum(loud & ~np.roll(loud, 1)) * loud
+    strength = np.bincount(stretch, level * loud, minlength=_MOST_TONES + 1)
+    order = np.argsort(-strength)
+    strongest = order[strength[order] > 4 * strength[order[_MOST_TONES]]]
+    widths = np.bincount(stretch, loud)[strongest]
+    loud &= np.isin(stretch, strongest[np.cumsum(widths) < (0.02 if holds_pilots else 0.25) * len(loud)])
+    return Notch(loud) if loud.any() else None
+
+
+def power_spectrum(samples: ComplexArray) -> FloatArray:
+    """From the lowest frequency up, scaled so that its mean is the power."""
+    return fft.fftshift(_welch(samples, _SPECTRUM_BINS, quiet_only=False))
+
+
+def _welch(samples: ComplexArray, most_bins: int, quiet_only: bool) -> FloatArray:
+    bins = min(most_bins, max(len(samples) // 32, 16))
+    frames = samples[: len(samples) // bins * bins].reshape(-1, bins)
+    if quiet_only:
+        powers = np.vecdot(frames, frames).real
+        quiet = powers <= (1.25 + 4 / np.sqrt(bins)) * np.sort(powers)[len(powers) * 3 // 10]
+        frames = frames if quiet.all() else frames[quiet]
+    window = _hann(bins)
+    power = np.mean(np.abs(fft.fft(frames * window, overwrite_x=True)) ** 2, axis=0)
+    return power / float(np.vdot(window, window).real)
+
+
+@cache
+def _hann(length: int) -> ComplexArray:
+    return np.hanning(length + 2)[1:-1].astype(np.complex64)
+
+
+def noise_power(samples: ComplexArray) -> float:
+    """The median density between bursts, times the sample rate."""
+    return float(np.median(_welch(samples, _SPECTRUM_BINS, quiet_only=True)))
+
+
+def is_clipped(samples: ComplexArray) -> bool:
+    """Whether I or Q piles up at a rail. Floats may pass ±1 freely, so reaching that value is no sign by itself."""
+    values = samples.view(np.float32)
+    rails = [rail for rail in (values.min(), values.max()) if 0.99 <= abs(rail) <= 1]
+    return sum(int(np.count_nonzero(values == rail)) for rail in rails) >= max(3, 1e-4 * len(samples))

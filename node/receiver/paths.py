@@ -1,0 +1,114 @@
+"""A pilot's propagation paths: as few as explain its lines.
+
+Every path that is fitted gathers noise, and some of any neighbour's power, so none is added unless it stands out
+from the profile around it.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+from scipy.linalg import lapack
+from scipy.ndimage import uniform_filter1d
+
+from node.receiver.template import Template
+from rdz.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+
+_MAX_TAPS = 160
+_MAX_ROUNDS = 12
+_NEAR_CELLS = 24
+_NEAR_THRESHOLD = 5.5
+_LOST_WEIGHT = 0.01
+_DEPTH = 1e-6
+"""Paths this far under the strongest are as weak as the error of synthesis."""
+
+
+@dataclass(frozen=True, eq=False)
+class Paths:
+    lines: ComplexArray
+    """The pilot's lines after all paths."""
+    taps: int
+    noise: float
+    """The power that one tap gathers from noise and interference."""
+    profile: FloatArray
+    """The measured power over delay."""
+
+
+def fit_paths(template: Template, measured: ComplexArray, lost: BoolArray | None = None) -> Paths:
+    """Fit lines by least squares on a growing set of delays: orthogonal matching pursuit, several peaks a round.
+
+    Lines that are `lost` to interference count only enough to keep the fit from running wild among them.
+    """
+    matched, energy, autocorrelation = measured * template.lines.conj(), template.energy, template.autocorrelation
+    if lost is not None:
+        weights = np.where(lost, _LOST_WEIGHT, 1.0)
+        weights /= weights @ energy
+        matched, energy = matched * weights, energy * weights
+        autocorrelation = template.over_delay(energy.astype(np.complex128))
+    correlation = template.over_delay(matched)
+    profile = np.abs(correlation) ** 2
+    strongest = int(np.argmax(profile))
+    # Three taps half a cell apart follow a path that lies anywhere between them.
+    spacing = max(1, int(template.taps_per_cell / 2))
+    triple = np.array([-spacing, 0, spacing])
+    distance = np.abs((np.arange(template.taps) - strongest + template.taps // 2) % template.taps - template.taps // 2)
+    is_near = distance < _NEAR_CELLS * template.taps_per_cell
+    threshold = np.where(is_near, _NEAR_THRESHOLD, np.log(template.cells) + 7)
+    most = min(_MAX_TAPS, max(3, int(template.chips / 2)))
+    chosen = np.zeros(template.taps, bool)
+    chosen[(strongest + triple) % template.taps] = True
+    for rounds_left in range(_MAX_ROUNDS, -1, -1):
+        response = _solve(autocorrelation, correlation, np.flatnonzero(chosen))[: len(energy)]
+        left = np.abs(template.over_delay((matched - energy * response).astype(np.complex64))) ** 2
+        # Each tap has taken its share of the interference. Uncorrected, the falling floor would admit ever more.
+        floor = _floor(template, left) / (1 - chosen.sum() / (template.chips + 3)) ** 2
+        peaks = _peaks(left, (left > threshold * floor) & (left > _DEPTH * profile[strongest]))
+        room = (most - int(chosen.sum())) // 3
+        added = (peaks[:room, None] + triple).ravel() % template.taps
+        if not rounds_left or chosen[added].all():
+            break
+        chosen[added] = True
+    return Paths(template.lines * response, int(chosen.sum()), float(floor[strongest]), profile)
+
+
+def _solve(autocorrelation: ComplexArray, correlation: ComplexArray, delays: IntArray) -> ComplexArray:
+    """The frequency response of the best taps at these delays."""
+    gram = autocorrelation[delays[:, None] - delays]
+    gram.flat[:: len(delays) + 1] += 1e-9
+    taps = np.zeros_like(correlation)
+    taps[delays] = lapack.zposv(gram, correlation[delays])[1]
+    return fft.fft(taps, overwrite_x=True)
+
+
+def _floor(template: Template, power: FloatArray) -> FloatArray:
+    """The mean power around each delay. Any interference, however brief, spreads over as many cells as there are chips."""
+    if template.chips > template.cells / 2:
+        return np.full(len(power), power.mean(dtype=np.float64))
+    width = int(template.chips * template.taps_per_cell)
+    local, wide = (uniform_filter1d(power.astype(np.float64), n, mode="wrap") for n in (width, 3 * width))
+    return np.maximum(local, wide)
+
+
+def _peaks(power: FloatArray, allowed: BoolArray) -> IntArray:
+    """Local maxima, strongest first, leaving out those that could be the strongest one's sidelobes."""
+    where = np.flatnonzero(allowed)
+    where = where[(power[where] >= power[where - 1]) & (power[where] >= power[(where + 1) % len(power)])]
+    where = where[np.argsort(-power[where])]
+    return where[power[where] > 0.15 * power[where[0]]] if len(where) else where
+
+
+def best_alias(template: Template, measured: ComplexArray, margin: int, shifts: IntArray) -> int:
+    """The shift under which most power lies in one cluster of delays. `measured` has `margin` spare lines each side.
+
+    The highest single peak would not do: where it falls between taps matters more than which alias it is.
+    """
+    reference = template.lines.conj().astype(np.complex64)
+    width = min(int(2 * _NEAR_CELLS * template.taps_per_cell), template.taps // 4)
+    window = np.minimum(2 * np.hanning(width // 2 * 2 + 3)[1:-1], 1)
+    scores = []
+    for shift in shifts:
+        lines = measured[margin + shift : margin + shift + len(reference)].astype(np.complex64) * reference
+        power = np.abs(template.over_delay(lines)) ** 2
+        around = power.take(np.argmax(power) + np.arange(-(width // 2), width // 2 + 1), mode="wrap")
+        scores.append(around @ window)
+    return int(shifts[np.argmax(scores)])

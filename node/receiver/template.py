@@ -1,0 +1,137 @@
+"""A pilot as one radio samples it, and the two linear maps between its spectral lines and samples."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import fft
+
+from rdz.arrays import ComplexArray, FloatArray, IntArray
+from rdz.pilots.waveform import Pilot
+
+MAX_DRIFT = 150e-6
+"""The largest difference between a transmitter's sample clock and ours that the search follows."""
+
+
+@dataclass(frozen=True, eq=False)
+class Placement:
+    """Where each sample of a block falls in a finely sampled period."""
+
+    slots: IntArray
+    fractions: FloatArray
+
+
+class Template:
+    """Delays are in periods. Time is in samples from the middle of the block."""
+
+    def __init__(self, pilot: Pilot, sample_rate_hz: float, max_offset_hz: float) -> None:
+        passed = pilot.within(sample_rate_hz)
+        self.pilot = passed
+        self.sample_rate_hz = sample_rate_hz
+        self.max_offset = max_offset_hz / sample_rate_hz
+        """In cycles a sample, as all frequencies in this package are."""
+        self.harmonics = passed.harmonics
+        self.lines = passed.coefficients / np.sqrt(passed.power)
+        self.passed_share = passed.power
+        self.period = pilot.period_s * sample_rate_hz
+        self.energy = np.abs(self.lines) ** 2
+        self.cells = min(1 / float(np.sum(self.energy**2)), float(len(self.lines)))
+        """How many delays in a period can be told apart."""
+        self.chips = min(passed.time_bandwidth, self.cells)
+        """How many independent values a period holds: fewer than `cells` if the pilot is a burst."""
+        self.taps = int(fft.next_fast_len(2 * len(self.lines)))
+        """The size of the delay grid, which is at least twice as fine as a cell."""
+        self.taps_per_cell = self.taps / self.cells
+        span = 2 * int(np.abs(self.harmonics).max()) + 1
+        self._size = _table_size(max(4 * span, min(10 * span, 2**18), 8192), self.period)
+        self._slots = self.harmonics % self._size
+
+    @cached_property
+    def autocorrelation(self) -> ComplexArray:
+        return self.over_delay(self.energy.astype(np.complex128))
+
+    @cached_property
+    def core(self) -> slice:
+        """The lines that hold 97% of the power: all that a search needs."""
+        low, high = np.searchsorted(np.cumsum(self.energy), [0.015, 0.985])
+        return slice(int(low), int(high) + 1)
+
+    @cached_property
+    def aliases(self) -> IntArray:
+        """Shifts, in whole lines, after which the pilot still matches itself at some delay. Chirps and bursts do."""
+        reach = min(int(2 * self.max_offset * self.period), len(self.lines) - 1)
+        shifts = np.arange(1, reach + 1)
+        # Among many lines, only a short burst or a chirp has aliases, and either has them at the first shifts.
+        if reach > 512 and not any(self._match_after(shift) > 0.4 for shift in shifts[:8]):
+            return shifts[:0]
+        found = shifts[[self._match_after(shift) > 0.4 for shift in shifts]] if reach else shifts
+        return np.concatenate([-found[::-1], found])
+
+    def _match_after(self, shift: int) -> float:
+        product = (self.lines[shift:] * self.lines[:-shift].conj()).astype(np.complex64)
+        return float(np.abs(fft.fft(product, self.taps)).max() ** 2)
+
+    def over_delay(self, lines: ComplexArray) -> ComplexArray:
+        """Σ lines · exp(2πj · i · delay) on the delay grid, with i counted from the first line."""
+        return fft.ifft(lines, self.taps, norm="forward")
+
+    def frequencies(self, offset: float, drift: float) -> FloatArray:
+        return offset + self.harmonics * ((1 + drift) / self.period)
+
+    def place(self, count: int, drift: float) -> Placement:
+        # In units of 2⁻⁶⁴ periods, overflow does the wrapping.
+        phases = np.arange(-(count // 2), count - count // 2).view(np.uint64)
+        phases *= np.uint64(int((1 + drift) / self.period * 2**64) % 2**64)
+        phases >>= np.uint64(32)
+        phases *= np.uint64(self._size)
+        fractions = (phases.astype(np.uint32) >> 1).view(np.int32).astype(np.float32)
+        fractions *= np.float32(2.0**-31)
+        phases >>= np.uint64(32)
+        return Placement(phases.view(np.int64), fractions)
+
+    def synthesize(self, lines: ComplexArray, placed: Placement) -> ComplexArray:
+        """Samples from lines, by linear interpolation in a finely sampled period. The error lies 55 dB down."""
+        table = self._table(lines / self._droop)
+        samples = np.diff(table, append=table[:1]).take(placed.slots)
+        samples *= placed.fractions
+        samples += table.take(placed.slots)
+        return samples
+
+    def sketch(self, lines: ComplexArray, placed: Placement) -> ComplexArray:
+        """Like `synthesize`, in half the time, with the error 25 dB down."""
+        return self._table(lines * self._half_slot.conj()).take(placed.slots)
+
+    def _table(self, lines: ComplexArray) -> ComplexArray:
+        spectrum = np.zeros(self._size, np.complex64)
+        spectrum[self._slots] = lines
+        return fft.ifft(spectrum, norm="forward", overwrite_x=True)
+
+    def fold(self, samples: ComplexArray, slots: IntArray, margin: int = 0) -> ComplexArray:
+        """Correlate samples with each line, and with `margin` more lines on either side."""
+        table = np.zeros(self._size, np.complex64)
+        np.add.at(table, slots, samples)
+        spectrum = fft.fft(table, overwrite_x=True)
+        if not margin:
+            return spectrum[self._slots] * self._half_slot
+        harmonics = np.arange(self.harmonics[0] - margin, self.harmonics[-1] + margin + 1)
+        return spectrum[harmonics % len(table)] * np.exp(-1j * np.pi * harmonics / len(table))
+
+    @cached_property
+    def _droop(self) -> FloatArray:
+        return np.sinc(self.harmonics / self._size) ** 2
+
+    @cached_property
+    def _half_slot(self) -> ComplexArray:
+        """Undoes the delay and the droop that come of rounding each sample down to a slot."""
+        return np.exp(-1j * np.pi * self.harmonics / self._size) / np.sqrt(self._droop)
+
+
+def _table_size(least: int, period: float) -> int:
+    """A fast size at which samples fall evenly between slots, so that the errors of rounding average out."""
+    size = int(fft.next_fast_len(least))
+    for _ in range(20):
+        steps = np.arange(1, 17) * size / period
+        if np.abs(steps - np.rint(steps)).min() > 1e-3:
+            break
+        size = int(fft.next_fast_len(size + 1))
+    return size

@@ -1,0 +1,169 @@
+"""The receiver: what it remembers between captures, and how it shares out its searches."""
+
+import math
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+from scipy import fft
+
+from node.receiver.interference import FRAME, is_clipped, noise_power
+from node.receiver.readings import Block, Measured, Totals
+from node.receiver.search import deep_cost
+from node.receiver.separation import Lock, Separation
+from node.receiver.template import Template
+from rdz.arrays import ComplexArray, FloatArray
+from rdz.errors import InputError
+from rdz.messages import Reading
+from rdz.pilots.waveform import Pilot
+
+_BLOCK = 2**17
+_DEEP_SEGMENTS = 8
+_SEARCH_CELLS_PER_SAMPLE = 16
+"""The allowance for deep searches, which holds their cost to about a fifth of real time on a desktop."""
+_MOST_BLOCKS_BETWEEN_SEARCHES = 16
+_BLOCKS_BETWEEN_CHECKS = 16
+
+
+class Receiver:
+    """Measures each pilot's power, in dBFS. Give it one radio's captures in order: it tracks what it has found."""
+
+    def __init__(self, pilots: Mapping[str, Pilot], sample_rate_hz: float, max_offset_hz: float) -> None:
+        if not 0 <= max_offset_hz <= sample_rate_hz / 2:
+            raise InputError(
+                f"the largest offset must lie between 0 and half the sample rate, {sample_rate_hz / 2:g} Hz."
+            )
+        self._templates = {}
+        for name, pilot in pilots.items():
+            try:
+                self._templates[name] = Template(pilot, sample_rate_hz, max_offset_hz)
+            except InputError as error:
+                raise InputError(f"pilot {name}: {error}") from error
+        self._sample_rate_hz = sample_rate_hz
+        self._locks: dict[str, Lock] = {}
+        self._searched_at = dict.fromkeys(pilots, -math.inf)
+        self._allowance = 0.0
+        self._blocks = 0
+        self._profiles: dict[str, FloatArray] = {}
+        longest = max((template.period for template in self._templates.values()), default=0)
+        self.least_samples = FRAME * math.ceil(max(longest, 1024) / FRAME)
+        self._block = max(_BLOCK, 2 * self.least_samples)
+
+    def measure(self, samples: ComplexArray) -> Reading:
+        """One reading of samples that have no gaps."""
+        if np.ndim(samples) != 1 or len(samples) < self.least_samples:
+            raise InputError(
+                f"a capture must be one row of at least {self.least_samples:,} samples, to hold each pilot."
+            )
+        return self.measure_blocks(samples[start:stop] for start, stop in self.split(len(samples)))
+
+    def split(self, count: int) -> list[tuple[int, int]]:
+        """Where to cut a run of samples into blocks. A run that is too short gives none."""
+        pieces = max(1, count // self._block) if count >= self.least_samples else 0
+        return [(count * i // pieces, count * (i + 1) // pieces) for i in range(pieces)]
+
+    def measure_blocks(self, blocks: Iterable[ComplexArray]) -> Reading:
+        """One reading of blocks cut by `split`. Nothing is integrated coherently from one to the next."""
+        totals = Totals(list(self._templates))
+        for block in blocks:
+            totals.add(self._measure_block(np.ascontiguousarray(block, np.complex64)))
+        return totals.reading()
+
+    def delay_profiles(self) -> dict[str, tuple[FloatArray, FloatArray]]:
+        """For each pilot, when it was last found: seconds after its strongest path, and the power relative to that."""
+        profiles = {}
+        for name, profile in self._profiles.items():
+            centred = np.roll(profile, len(profile) // 2 - int(np.argmax(profile))) / profile.max()
+            profiles[name] = (fft.fftshift(fft.fftfreq(len(profile))) * self._templates[name].pilot.period_s, centred)
+        return profiles
+
+    def _measure_block(self, samples: ComplexArray) -> Block:
+        total = float(np.mean(np.abs(samples) ** 2, dtype=np.float64))
+        if not math.isfinite(total):
+            raise InputError("the samples are not all finite, or are absurdly large.")
+        # At unit power, single precision has room above and below whatever the scale of the samples.
+        scale = total or 1.0
+        usable = samples[: len(samples) // FRAME * FRAME] * np.float32(scale**-0.5)
+        parts = self._separate(usable, scale)
+        left = parts.unexplained
+        unexplained = float(np.vdot(left, left).real) / len(left)
+        found, bounds = {}, {}
+        for name, template in self._templates.items():
+            factor = scale / template.passed_share
+            if name not in parts.components:
+                bounds[name] = min(parts.bounds.get(name, unexplained), 1.5 * unexplained) * factor
+                continue
+            first = parts.components[name][0]
+            self._locks[name] = Lock(first.offset, first.drift, parts.power(name) * factor, len(parts.components[name]))
+            self._profiles[name] = first.profile
+            offset_hz = first.offset * self._sample_rate_hz
+            found[name] = Measured(parts.power(name) * factor, parts.variance(name) * factor**2, offset_hz)
+        return Block(
+            len(samples), total, noise_power(left) * scale, unexplained * scale, is_clipped(samples), found, bounds
+        )
+
+    def _separate(self, samples: ComplexArray, scale: float) -> Separation:
+        parts = Separation(self._templates, samples)
+        self._blocks += 1
+        thorough = self._blocks % _BLOCKS_BETWEEN_CHECKS == 0
+        parts.track(self._locks, thorough)
+        parts.refit()
+        self._acquire(parts, len(samples))
+        doubtful = [name for name in parts.components if thorough or self._has_changed(parts, name, scale)]
+        for _ in range(2):
+            if not parts.add_moving_paths(doubtful):
+                break
+            parts.refit()
+        if parts.drop_impostors():
+            parts.refit()
+        for name in parts.components:
+            # If it is lost, the search for it comes at once.
+            self._searched_at[name] = -math.inf
+        return parts
+
+    def _acquire(self, parts: Separation, count: int) -> None:
+        """Search for missing pilots, cheapest search first. Each find may uncover weaker pilots."""
+
+        def glance() -> None:
+            while parts.glance():
+                parts.track(self._locks, check_aliases=False)
+                parts.refit()
+
+        glance()
+        due = self._due(parts.missing(), count)
+        # Among several, most are found by a short search, which leaves the long one to the few.
+        for segments in (2, _DEEP_SEGMENTS) if len(due) > 1 else (_DEEP_SEGMENTS,):
+            while (waiting := [name for name in due if name not in parts.components]) and parts.search_deeply(
+                waiting, segments
+            ):
+                parts.track(self._locks, check_aliases=False)
+                parts.refit()
+                if self._share_found(parts, waiting) < 0.2 and not parts.deferred:
+                    break
+                glance()
+
+    def _has_changed(self, parts: Separation, name: str, scale: float) -> bool:
+        """Whether a pilot is new, or has shown signs of paths that move."""
+        lock = self._locks.get(name)
+        if lock is None or lock.components > 1:
+            return True
+        fall = lock.power * self._templates[name].passed_share / scale - parts.power(name)
+        return fall > 0.02 * parts.power(name) + 3 * math.sqrt(parts.variance(name))
+
+    @staticmethod
+    def _share_found(parts: Separation, names: list[str]) -> float:
+        """The newly found power, over the power that is left."""
+        left = parts.unexplained
+        found = sum(parts.power(name) for name in names if name in parts.components)
+        return found * len(left) / max(float(np.vdot(left, left).real), 1e-30)
+
+    def _due(self, missing: list[str], count: int) -> list[str]:
+        """The pilots to search for deeply now: those never tried or just lost, and the others in turn."""
+        due = [name for name in missing if self._searched_at[name] == -math.inf]
+        if waiting := sorted(set(missing) - set(due), key=lambda name: (self._searched_at[name], name)):
+            cost = deep_cost(self._templates[waiting[0]], count, _DEEP_SEGMENTS)
+            self._allowance += max(_SEARCH_CELLS_PER_SAMPLE * count, cost / _MOST_BLOCKS_BETWEEN_SEARCHES)
+            if self._allowance >= cost:
+                self._allowance = 0.0
+                due.append(waiting[0])
+        self._searched_at.update(dict.fromkeys(due, self._blocks))
+        return due
