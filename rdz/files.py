@@ -1,16 +1,19 @@
 """Reading users' text files, and writing output that appears whole or not at all."""
 
 import codecs
+import logging
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from rdz.errors import InputError
 
+log = logging.getLogger(__name__)
 
-def read_text(path: Path, max_bytes: int) -> str:
-    """Decode UTF-8, or UTF-16 where a byte-order mark says so."""
+
+def read_text(path: Path, max_bytes: int, legacy_encoding: str | None = None) -> str:
+    """Decode UTF-8, or UTF-16 where a byte-order mark says so. Failing those, try `legacy_encoding` and say so."""
     try:
         with path.open("rb") as file:
             content = file.read(max_bytes + 1)
@@ -24,6 +27,11 @@ def read_text(path: Path, max_bytes: int) -> str:
     try:
         return content.decode(encoding)
     except UnicodeDecodeError as error:
+        if legacy_encoding and b"\0" not in content:
+            with suppress(UnicodeDecodeError):
+                text = content.decode(legacy_encoding)
+                log.warning("%s: is not UTF-8, and is read as %s. Check the accents in its names.", path, legacy_encoding)
+                return text
         line = content.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}:{line}: is not UTF-8 text. Save the file as UTF-8.") from error
 

@@ -13,6 +13,9 @@ if TYPE_CHECKING:
 
 # pyproj and shapely are imported where they are used: together they would cost every node 30 MB.
 
+MAX_RANGE_M = 500e3
+"""A place further than this from a frame's centre is taken for a mistake."""
+
 
 @dataclass(frozen=True)
 class Position:

@@ -10,7 +10,7 @@ import numpy as np
 from rdz.broker_address import BrokerAddress
 from rdz.document import Document, Keys, SectionT
 from rdz.errors import InputError
-from rdz.geometry import Circle, Frame, Polygon, Position
+from rdz.geometry import MAX_RANGE_M, Circle, Frame, Polygon, Position
 from rdz.pilots.likeness import confusions
 from rdz.pilots.settings import read_pilot
 from rdz.pilots.waveform import Pilot
@@ -19,7 +19,6 @@ from rdz.zone import schema
 from rdz.zone.geojson import read_outline
 from rdz.zone.values import Boundary, ProtectedReceiver, Sensor, Transmitter, Zone
 
-_MAX_RANGE_M = 500e3
 _MAX_CAPTURE_SAMPLES = 2**24
 
 
@@ -147,7 +146,7 @@ class _ZoneReader:
             self._document.problem(keys, "metres and degrees are mixed. Use one kind, or add `origin: {lat: , lon: }`.")
             return None
         x_m, y_m = self._frame.to_metres(place.lat, place.lon).tolist()
-        if np.hypot(x_m, y_m) > _MAX_RANGE_M:
+        if np.hypot(x_m, y_m) > MAX_RANGE_M:
             away_km = np.hypot(x_m, y_m) / 1e3
             self._document.problem(
                 keys, f"lies {away_km:,.0f} km from the zone. Check the signs and order of lat and lon."

@@ -1,0 +1,1 @@
+"""The joint estimator: one Gaussian process over all links. `docs/method.md` gives the model."""

@@ -1,0 +1,87 @@
+"""What a fitted model offers, whichever method made it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar, Literal, Self
+
+import numpy as np
+
+from fusion.links import Links
+from rdz.arrays import FloatArray
+from rdz.errors import InputError
+
+
+class FitError(InputError):
+    """The readings do not support a model."""
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """The joint Gaussian posterior of all sources' powers, at each of some places."""
+
+    source_ids: tuple[str, ...]
+    power_db: FloatArray
+    """Places by sources."""
+    covariance: FloatArray
+    """Places by sources by sources."""
+    reading_variance: float
+    """What one more sensor would add through its own gain and noise."""
+
+    @property
+    def sigma_db(self) -> FloatArray:
+        """The uncertainty of the true power."""
+        return np.sqrt(np.maximum(np.diagonal(self.covariance, axis1=1, axis2=2), 0))
+
+    @property
+    def sigma_reading_db(self) -> FloatArray:
+        """The uncertainty of what one more sensor would read."""
+        return np.sqrt(self.sigma_db**2 + self.reading_variance)
+
+    def of(self, source_ids: list[str]) -> "Estimate":
+        kept = [self.source_ids.index(name) for name in source_ids]
+        covariance = self.covariance[:, kept][:, :, kept]
+        return Estimate(tuple(source_ids), self.power_db[:, kept], covariance, self.reading_variance)
+
+
+@dataclass(frozen=True)
+class Suspect:
+    sensor_id: str
+    kind: Literal["deaf", "low", "high", "strong"]
+    """`low` and `high` are errors of gain. `strong` is a high reading that may be a real leak, and is kept."""
+    offset_db: float
+    """How far it reads above what the other sensors imply."""
+    source_id: str | None = None
+    """Given where only this source is strong."""
+
+    def __str__(self) -> str:
+        size = f"{abs(self.offset_db):.0f} dB"
+        return f"{self.sensor_id} " + {
+            "deaf": "is deaf: its readings do not follow the transmitters. They are left out.",
+            "low": f"reads {size} low. Its level is discounted.",
+            "high": f"reads {size} high for all transmitters. Its level is discounted: check that it is no real leak.",
+            "strong": f"reads {self.source_id or 'its sources'} {size} high. That may be a real leak, so it is kept.",
+        }[self.kind]
+
+
+class Model(ABC):
+    """A fitted model does not change."""
+
+    method: ClassVar[str]
+    links: Links
+    suspects: tuple[Suspect, ...] = ()
+
+    @abstractmethod
+    def parameters(self) -> dict[str, float]: ...
+
+    @abstractmethod
+    def predict(self, places_m: FloatArray) -> Estimate:
+        """Places are east, north and height. Memory grows with places × sources², so ask for a huge map in parts."""
+
+    @abstractmethod
+    def updated(self, links: Links) -> Self:
+        """The model for new readings, without a long fit."""
+
+    def view(self, places_m: FloatArray) -> Callable[[Self], Estimate]:
+        """Predicts at fixed places for this model and its updates, keeping what it can between calls."""
+        return lambda model: model.predict(places_m)
