@@ -45,7 +45,9 @@ def has_degrees(table: Table, end: str) -> bool:
 
 def degrees_in(table: Table, end: str) -> tuple[FloatArray, FloatArray]:
     lat, lon = (_finite(table, f"{end}_{key}") for key in ("lat", "lon"))
-    table.refuse(np.abs(lon) > 360, f"{end}_lon", f"is not in degrees. For metres, name the columns {end}_x and {end}_y.")
+    table.refuse(
+        np.abs(lon) > 360, f"{end}_lon", f"is not in degrees. For metres, name the columns {end}_x and {end}_y."
+    )
     table.refuse(np.abs(lat) > 90, f"{end}_lat", "is no latitude. Check that latitude and longitude are not swapped.")
     return lat, lon
 
@@ -55,7 +57,9 @@ def places_in(table: Table, end: str, frame: Frame | None, default_height_m: flo
     if frame:
         xy_m = frame.to_metres(*degrees_in(table, end))
         far = ~(np.hypot(*xy_m.T) < MAX_RANGE_M)
-        table.refuse(far, f"{end}_lat", "lies over 500 km from the rest. Check signs, lost fixes, and for swapped columns.")
+        table.refuse(
+            far, f"{end}_lat", "lies over 500 km from the rest. Check signs, lost fixes, and for swapped columns."
+        )
     else:
         xy_m = np.column_stack([_finite(table, f"{end}_{key}") for key in "xy"])
     height_m = table.numbers(f"{end}_z")

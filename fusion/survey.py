@@ -21,7 +21,9 @@ _COLUMNS = [*columns_of("tx"), *columns_of("rx"), "power_db", "tx_power_dbm", "s
 _ALIASES = (
     aliases_of("tx", ("transmitter_", "source_"))
     | aliases_of("rx", ("", "receiver_", "sensor_"))
-    | dict.fromkeys(("power", "power_dbm", "rx_power", "rx_power_dbm", "rss", "rss_dbm", "rssi", "rssi_dbm"), "power_db")
+    | dict.fromkeys(
+        ("power", "power_dbm", "rx_power", "rx_power_dbm", "rss", "rss_dbm", "rssi", "rssi_dbm"), "power_db"
+    )
     | dict.fromkeys(("tx_power", "eirp_dbm"), "tx_power_dbm")
     | dict.fromkeys(("timestamp", "datetime", "date_time"), "time")
     | {"tx": "tx_id", "rx": "rx_id", "transmitter": "tx_id", "sensor": "rx_id", "sigma": "sigma_db"}
@@ -62,7 +64,9 @@ def read_survey(path: str | PathLike[str], frame: Frame | None = None) -> Survey
     # Within a fraction of the jitter, a moving radio has not moved.
     keys = np.column_stack([sensor, source, np.rint(rx_m / (0.2 * jitter_m)), np.rint(tx_m / (0.2 * jitter_m))])
     _, first, link = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-    gain_db, variance, reading_variance, bound = _averaged(table, link, table.numbers("power_db") - np.nan_to_num(power_dbm))
+    gain_db, variance, reading_variance, bound = _averaged(
+        table, link, table.numbers("power_db") - np.nan_to_num(power_dbm)
+    )
     links = Links(
         sources=Sources(source_ids, tx_m[latest], power_dbm[latest]),
         sensor_ids=sensor_ids,
@@ -82,22 +86,34 @@ def read_survey(path: str | PathLike[str], frame: Frame | None = None) -> Survey
 
 def _skip_empty_readings(table: Table) -> None:
     power_db = table.numbers("power_db")
-    table.refuse(np.isfinite(power_db) & (np.abs(power_db) > 400), "power_db", "is no power in dB. Empty the cell if it means none.")
+    table.refuse(
+        np.isfinite(power_db) & (np.abs(power_db) > 400),
+        "power_db",
+        "is no power in dB. Empty the cell if it means none.",
+    )
     # A pilot that is missed in a clipped capture may have any power.
     usable = np.isfinite(power_db) & (table.flags("detected", True) | ~table.flags("clipped", False))
     if not usable.any():
         raise InputError(f"{table.path}: no row has a usable power_db. Check that column.")
     if not usable.all():
         first = table.lines[int(np.argmin(usable))]
-        log.warning("%s: skipped %d rows with no usable reading, the first on line %d", table.path, (~usable).sum(), first)
+        log.warning(
+            "%s: skipped %d rows with no usable reading, the first on line %d", table.path, (~usable).sum(), first
+        )
         table.keep(usable)
 
 
 def _frame_of(table: Table, given: Frame | None) -> Frame | None:
-    if has_metres(table, "tx") and has_metres(table, "rx") and not (given and has_degrees(table, "tx") and has_degrees(table, "rx")):
+    if (
+        has_metres(table, "tx")
+        and has_metres(table, "rx")
+        and not (given and has_degrees(table, "tx") and has_degrees(table, "rx"))
+    ):
         return None
     if not (has_degrees(table, "tx") and has_degrees(table, "rx")):
-        raise InputError(f"{table.path}: needs tx_x, tx_y, rx_x and rx_y in metres, or tx_lat, tx_lon, rx_lat and rx_lon.")
+        raise InputError(
+            f"{table.path}: needs tx_x, tx_y, rx_x and rx_y in metres, or tx_lat, tx_lon, rx_lat and rx_lon."
+        )
     lat, lon = degrees_in(table, "tx")
     middle = np.argsort(lat, kind="stable")[len(lat) // 2]
     return given or Frame(float(lat[middle]), float(lon[middle]))
@@ -116,7 +132,11 @@ def _steadied(table: Table, column: str, owner: IntArray, places_m: FloatArray, 
     moves = np.bincount(owner, np.linalg.norm(places_m - mean, axis=1) > jitter_m)[owner] > 0
     if "time" not in table:
         wrong = moves & (np.linalg.norm(places_m - first, axis=1) > jitter_m / 2)
-        table.refuse(wrong, column, "is at another place than on an earlier line. If it moved, add a time column; if not, use two ids.")
+        table.refuse(
+            wrong,
+            column,
+            "is at another place than on an earlier line. If it moved, add a time column; if not, use two ids.",
+        )
     return np.where(moves[:, None], places_m, mean)
 
 
@@ -141,7 +161,9 @@ def _averaged(table: Table, link: IntArray, gain_db: FloatArray) -> tuple[FloatA
     """Each link's gain, its variance, that of one reading, and its bound. Bounds count only where nothing is measured."""
     sigma_db = table.numbers("sigma_db")
     if "sigma_db" in table:
-        table.refuse((sigma_db < 0) | (sigma_db > 400), "sigma_db", "is no standard deviation in dB. Correct or empty it.")
+        table.refuse(
+            (sigma_db < 0) | (sigma_db > 400), "sigma_db", "is no standard deviation in dB. Correct or empty it."
+        )
     side = np.where(table.flags("clipped", False), AT_LEAST, np.where(table.flags("detected", True), MEASURED, AT_MOST))
     measured = side == MEASURED
     count, clipped = np.bincount(link, measured), np.bincount(link, side == AT_LEAST)

@@ -1,1 +1,7 @@
-"""What every part of the system shares: the zone file, pilots, messages and the broker connection."""
+"""What all parts share: the zone file, geometry, pilots, messages and the MQTT client."""
+
+from rdz.errors import InputError
+from rdz.radio import Capture, Radio, RadioError, RadioSettings
+from rdz.zone.loading import load_zone
+
+__all__ = ["Capture", "InputError", "Radio", "RadioError", "RadioSettings", "load_zone"]

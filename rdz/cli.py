@@ -9,13 +9,15 @@ from cyclopts import App, CycloptsError, Parameter
 from rdz.errors import InputError
 
 COMMANDS = {
-    "demo": ("sim_backend.demo:demo", "Run the whole system on a simulated zone."),
+    "demo": ("sim_backend.demo.command:demo", "Run the whole system on a simulated zone."),
     "init": ("rdz.zone.commands:init", "Write a commented zone file."),
     "check": ("rdz.zone.commands:check", "Validate a zone file."),
     "node": ("node.commands.run:node", "Run a sensor."),
     "fusion": ("fusion.commands.run:fusion", "Run the fusion daemon."),
     "measure": ("node.commands.measure:measure", "Measure each pilot's power in a recording."),
     "pilot": ("node.commands.pilot:pilot", "Export a transmitter's pilot as SigMF or raw samples."),
+    "map": ("fusion.commands.map:map_survey", "Map a survey as PNG, GeoTIFF or GeoJSON."),
+    "validate": ("fusion.commands.validate:validate", "Cross-validate the three methods on a survey."),
     "predict": ("fusion.commands.predict:predict", "Fit a survey, and predict the power at other places."),
 }
 

@@ -17,8 +17,14 @@ def plain(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def save_figure(figure: Figure, path: Path) -> None:
+def check_picture_path(path: Path) -> None:
     if path.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"{path}: a picture's name must end in .png, .svg or .pdf.")
+    if not path.parent.is_dir():
+        raise InputError(f"{path}: its folder does not exist. Make it first.")
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    check_picture_path(path)
     with replacing(path) as scratch:
         figure.savefig(scratch, dpi=130)

@@ -30,10 +30,17 @@ def read_text(path: Path, max_bytes: int, legacy_encoding: str | None = None) ->
         if legacy_encoding and b"\0" not in content:
             with suppress(UnicodeDecodeError):
                 text = content.decode(legacy_encoding)
-                log.warning("%s: is not UTF-8, and is read as %s. Check the accents in its names.", path, legacy_encoding)
+                log.warning(
+                    "%s: is not UTF-8, and is read as %s. Check the accents in its names.", path, legacy_encoding
+                )
                 return text
         line = content.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}:{line}: is not UTF-8 text. Save the file as UTF-8.") from error
+
+
+def refuse_to_overwrite(output: Path, *inputs: Path) -> None:
+    if output.is_file() and any(path.is_file() and output.samefile(path) for path in inputs):
+        raise InputError(f"{output}: is also an input, and would be lost. Choose another name for the output.")
 
 
 @contextmanager

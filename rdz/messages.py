@@ -182,6 +182,8 @@ class ModelSummary(Message):
     reason: str | None = None
     sensors: int
     links: int
+    suspects: dict[str, str] = {}
+    """Each sensor that disagrees with the others, and how."""
 
     @computed_field  # type: ignore[prop-decorator]
     @property

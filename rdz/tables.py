@@ -51,7 +51,9 @@ class Table:
                 names = [name if aliases.get(name, name) in plain else aliases[name] for name in plain]
                 if len(set(names) & set(known)) >= 2:
                     return delimiter, index + 1, names
-        raise InputError(f"{self.path}: has no header row. Save it as CSV, with columns named from: {', '.join(known)}.")
+        raise InputError(
+            f"{self.path}: has no header row. Save it as CSV, with columns named from: {', '.join(known)}."
+        )
 
     def _read_rows(self, text: str, skipped: int, names: list[str], known: Collection[str]) -> None:
         for name in known:

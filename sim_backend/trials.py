@@ -38,7 +38,9 @@ class Trial:
     def places_m(self, count: int, outside_m: float = 0.0) -> FloatArray:
         """Random places on the boundary, or at a distance outside it."""
         angle = generator_for("places", self.world.settings.seed).uniform(0, 2 * np.pi, count)
-        return at_height((self.radius_m + outside_m) * np.column_stack([np.cos(angle), np.sin(angle)]), DEFAULT_HEIGHT_M)
+        return at_height(
+            (self.radius_m + outside_m) * np.column_stack([np.cos(angle), np.sin(angle)]), DEFAULT_HEIGHT_M
+        )
 
     def truth_dbm(self, places_m: FloatArray) -> FloatArray:
         """Places by sources."""
@@ -53,7 +55,9 @@ class Trial:
             return -self.world.loss_at_1m_db - 10 * settings.exponent * np.log10(distances_m(tx_m, rx_m))
 
         towards, sources_m = directions(links.tx_m, links.rx_m), links.sources.positions_m
-        among = model.covariance(cdist(links.rx_m, links.rx_m), towards @ towards.T, links.source[:, None] == links.source)
+        among = model.covariance(
+            cdist(links.rx_m, links.rx_m), towards @ towards.T, links.source[:, None] == links.source
+        )
         across = model.covariance(
             cdist(places_m, links.rx_m)[:, None],
             directions(sources_m, places_m[:, None]) @ towards.T,
@@ -86,4 +90,6 @@ def survey_of(world: World, sources_m: FloatArray, sensors_m: FloatArray) -> Lin
 
 
 def _gains_db(world: World, sources: Sources, places_m: FloatArray) -> FloatArray:
-    return np.column_stack([world.gain_db(name, at_m, places_m) for name, at_m in zip(sources.ids, sources.positions_m, strict=True)])
+    return np.column_stack(
+        [world.gain_db(name, at_m, places_m) for name, at_m in zip(sources.ids, sources.positions_m, strict=True)]
+    )

@@ -116,13 +116,17 @@ class ObstructedWorld(World):
 
 
 def make_world(settings: Simulation, center_hz: float, origin_m: FloatArray, radius_m: float) -> World:
-    return (ObstructedWorld if settings.world == "obstructed" else ShadowedWorld)(settings, center_hz, origin_m, radius_m)
+    return (ObstructedWorld if settings.world == "obstructed" else ShadowedWorld)(
+        settings, center_hz, origin_m, radius_m
+    )
 
 
 def world_of(zone: Zone) -> World:
     outline_m = zone.boundary.shape.outline(64)
     origin_m = outline_m.mean(axis=0)
-    return make_world(zone.simulation, zone.channel.center_hz, origin_m, float(np.hypot(*(outline_m - origin_m).T).max()))
+    return make_world(
+        zone.simulation, zone.channel.center_hz, origin_m, float(np.hypot(*(outline_m - origin_m).T).max())
+    )
 
 
 def true_power_dbm(zone: Zone, places_m: FloatArray) -> FloatArray:

@@ -47,7 +47,9 @@ class Effects:
         self.prior_mean[0] = np.median(links.gain_db)
         self.parameter = np.array([-1] * SHARED + own * count + [_GAIN] * len(roaming) + [-1])
         """For each column, the parameter that adds to its prior variance, or −1."""
-        self._fixed = np.concatenate([np.square(_PRIOR_SIGMA), np.zeros(count * len(own)), stated_variance(links)[roaming], [1]])
+        self._fixed = np.concatenate(
+            [np.square(_PRIOR_SIGMA), np.zeros(count * len(own)), stated_variance(links)[roaming], [1]]
+        )
         self._fixed[self.own_columns(np.flatnonzero(np.isnan(links.sources.power_dbm)))[:, 0]] = FREE_SIGMA_DB**2
 
     def own_columns(self, source: IntArray) -> IntArray:
@@ -57,7 +59,9 @@ class Effects:
         """The shared terms and a source's own, along a new last axis."""
         loss = -10 * np.log10(distances_m(tx_m, rx_m) / self._reference_m)
         east, north = np.moveaxis(directions(tx_m, rx_m), -1, 0)
-        tx_db, rx_db = (_height_db(end) - usual for end, usual in zip((tx_m, rx_m), self._reference_heights_db, strict=True))
+        tx_db, rx_db = (
+            _height_db(end) - usual for end, usual in zip((tx_m, rx_m), self._reference_heights_db, strict=True)
+        )
         # An antenna's second harmonic is usually about half of its first.
         terms = [1.0, loss, tx_db, rx_db, 1.0, loss, east, north, (east**2 - north**2) / 2, east * north]
         return np.stack(np.broadcast_arrays(*terms[: SHARED + self.own_count]), axis=-1)

@@ -48,7 +48,9 @@ def fit_parameters(links: Links, start: Parameters | None = None) -> Fit:
         height = solution.log_likelihood + prior.log_density(logs)
         for length in (1, 0.4, 0.1):
             trial = Factor(layout, Parameters.from_logs(logs + length * step), factor.noise)
-            if (tried := trial.solve(solution.values_db)).log_likelihood + prior.log_density(logs + length * step) > height:
+            if (tried := trial.solve(solution.values_db)).log_likelihood + prior.log_density(
+                logs + length * step
+            ) > height:
                 break
         else:
             break
@@ -66,7 +68,9 @@ def _layout_of(links: Links) -> Layout:
     if not len(links):
         raise FitError("there are no readings to fit. At least one sensor must report.")
     if not (links.bound >= MEASURED).any():
-        raise FitError("no pilot is detected on any link, and upper bounds alone give no level. Check the transmitters.")
+        raise FitError(
+            "no pilot is detected on any link, and upper bounds alone give no level. Check the transmitters."
+        )
     return Layout(links)
 
 

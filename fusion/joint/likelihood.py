@@ -63,11 +63,15 @@ class Factor:
         root = cholesky(scaled.T @ scaled + np.eye(scaled.shape[1]), lower=True, check_finite=False)
         self.effects_root = solve_triangular(root, np.diag(self._prior_sigmas), lower=True, check_finite=False).T
         """R, where RRᵀ is the effects' posterior covariance."""
-        local = sum(np.log(np.diagonal(w, block.given)).sum() for w, block in zip(self._whiteners, layout.blocks, strict=True))
+        local = sum(
+            np.log(np.diagonal(w, block.given)).sum() for w, block in zip(self._whiteners, layout.blocks, strict=True)
+        )
         self._log_scale = float(local - np.log(np.diag(root)).sum())
 
     def _whiten(self, values: FloatArray) -> FloatArray:
-        return np.concatenate([w @ values[block.rows] for w, block in zip(self._whiteners, self.layout.blocks, strict=True)])
+        return np.concatenate(
+            [w @ values[block.rows] for w, block in zip(self._whiteners, self.layout.blocks, strict=True)]
+        )
 
     def _precision_times(self, values: FloatArray) -> FloatArray:
         result = np.zeros_like(values)
@@ -81,7 +85,9 @@ class Factor:
         change = self.effects_root @ (self.effects_root.T @ (self._white_design.T @ white))
         misfit = np.sum((white - self._white_design @ change) ** 2) + np.sum((change / self._prior_sigmas) ** 2)
         coefficients = effects.prior_mean + change
-        return Solution(values_db, coefficients, values_db - effects.design @ coefficients, self._log_scale - misfit / 2)
+        return Solution(
+            values_db, coefficients, values_db - effects.design @ coefficients, self._log_scale - misfit / 2
+        )
 
     def derivatives(self, solution: Solution) -> tuple[FloatArray, FloatArray]:
         """The log-likelihood's gradient by the parameters' logarithms, and its average information matrix."""
@@ -89,7 +95,9 @@ class Factor:
         # The second moment of the values less the effects is this matrix times its transpose.
         moment = np.column_stack([solution.residuals_db, effects.design @ self.effects_root])
         traces, pushes = np.zeros(LOCAL_COUNT), []
-        for index, (block, root, whitener) in enumerate(zip(self.layout.blocks, self._roots, self._whiteners, strict=True)):
+        for index, (block, root, whitener) in enumerate(
+            zip(self.layout.blocks, self._roots, self._whiteners, strict=True)
+        ):
             patch, given, here = self.layout.patch(index), block.given, moment[block.rows]
             new = whitener.T @ (whitener @ here)
             old = np.zeros_like(new)

@@ -69,7 +69,10 @@ class JointModel(Model):
         gain_db, covariance = np.empty((len(places_m), count)), np.empty((len(places_m), count, count))
         for part in self._parts(places_m):
             forecast = Forecast(self._posterior.predictor, places_m[part])
-            gain_db[part], covariance[part] = forecast.mean_db(self._solution), self._covariance(forecast, places_m[part])
+            gain_db[part], covariance[part] = (
+                forecast.mean_db(self._solution),
+                self._covariance(forecast, places_m[part]),
+            )
         return self._estimate(gain_db, covariance)
 
     def updated(self, links: Links) -> Self:
@@ -119,7 +122,9 @@ class JointModel(Model):
         gain = self._posterior.fit.factor.parameters.gain
         if self._gains_are_stated:
             gain = float(np.median(stated_db[np.isfinite(stated_db)])) ** 2
-        return Estimate(sources.ids, gain_db + sources.offsets_db, covariance, gain + self.links.typical_reading_variance)
+        return Estimate(
+            sources.ids, gain_db + sources.offsets_db, covariance, gain + self.links.typical_reading_variance
+        )
 
 
 def _is_as_certain(links: Links, earlier: Links, nugget: float) -> bool:

@@ -107,7 +107,9 @@ class _Units:
         return leaves
 
     def around(self, leaf: IntArray, candidates: IntArray, budget: int) -> IntArray:
-        return self.nearest(np.array([self.places[leaf].min(axis=0), self.places[leaf].max(axis=0)]), candidates, budget)
+        return self.nearest(
+            np.array([self.places[leaf].min(axis=0), self.places[leaf].max(axis=0)]), candidates, budget
+        )
 
     def nearest(self, box: FloatArray, candidates: IntArray, budget: int) -> IntArray:
         """About `budget` links: the nearest to a box, and ever fewer of those further off, for the wider picture."""

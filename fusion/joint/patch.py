@@ -49,7 +49,9 @@ class Patch:
         """The inverse of the covariance's lower Cholesky factor. `noise` is for all links."""
         between_sites = np.exp2(-parameters.halvings(self._site_distances_m))
         own = between_sites.take(self._own_sites) * np.exp2(-parameters.halvings(self._moved_m))
-        shared = np.column_stack([parameters.directional**0.5 * self.towards, np.full(len(self.rows), parameters.common**0.5)])
+        shared = np.column_stack(
+            [parameters.directional**0.5 * self.towards, np.full(len(self.rows), parameters.common**0.5)]
+        )
         covariance = between_sites[:, self.site][self.site]
         covariance *= shared @ shared.T.copy()
         flat = covariance.reshape(-1)
@@ -61,7 +63,9 @@ class Patch:
             raise FitError("the covariance of the readings is singular. Check them for absurd values.")
         return lapack.dtrtri(root, lower=True, overwrite_c=True)[0]
 
-    def derivatives(self, parameters: Parameters, matrix: FloatArray, vector: FloatArray) -> tuple[FloatArray, FloatArray]:
+    def derivatives(
+        self, parameters: Parameters, matrix: FloatArray, vector: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
         """Σ matrix ∘ ∂covariance, and ∂covariance · vector, with a column for each local parameter."""
         sites, own = self._kernels(parameters)
         own *= parameters.own
@@ -84,4 +88,6 @@ class Patch:
 
 def _by_parameter(shared: FloatArray, own: FloatArray, nugget: FloatArray, gain: FloatArray) -> FloatArray:
     """`shared` is kernels by fields, and `own` has a row for each kernel."""
-    return np.array([shared[0, 0] + shared[0, 1], shared[0, 2], own[0], nugget, gain, *(shared[1:].sum(axis=1) + own[1:])])
+    return np.array(
+        [shared[0, 0] + shared[0, 1], shared[0, 2], own[0], nugget, gain, *(shared[1:].sum(axis=1) + own[1:])]
+    )

@@ -56,7 +56,9 @@ class Kriger:
         """How much of the fields' covariance the links account for: the upper triangle, at each place."""
         step = max(64, _CACHE_CELLS // self._pairs.shape[1])
         parts = [correlations[start : start + step] for start in range(0, len(correlations), step)]
-        return np.concatenate([((part @ self._pairs).reshape(len(part), -1, part.shape[1]) @ part[..., None])[..., 0] for part in parts])
+        return np.concatenate(
+            [((part @ self._pairs).reshape(len(part), -1, part.shape[1]) @ part[..., None])[..., 0] for part in parts]
+        )
 
     @cached_property
     def effect_weights(self) -> FloatArray:
@@ -114,7 +116,9 @@ class Forecast:
         for district, places, shares in predictor.districts.shares(places_m):
             kriger = predictor.kriger(district)
             whole = len(places) == len(places_m)
-            self._parts.append((kriger, slice(None) if whole else places, shares[:, None], kriger.correlations(places_m[places])))
+            self._parts.append(
+                (kriger, slice(None) if whole else places, shares[:, None], kriger.correlations(places_m[places]))
+            )
 
     def mean_db(self, solution: Solution) -> FloatArray:
         """Places by sources, in path gain."""
@@ -138,7 +142,11 @@ class Forecast:
         position[first, second] = position[second, first] = np.arange(len(first))
         left = np.eye(len(sigmas)) - explained[:, position]
         loadings = np.zeros((self._count, len(sigmas) - 3, len(sigmas)))
-        loadings[..., :2], loadings[..., 2], loadings[..., 3:] = self.sightlines.towards.swapaxes(0, 1), 1, np.eye(len(sigmas) - 3)
+        loadings[..., :2], loadings[..., 2], loadings[..., 3:] = (
+            self.sightlines.towards.swapaxes(0, 1),
+            1,
+            np.eye(len(sigmas) - 3),
+        )
         loadings *= sigmas
         errors = loadings @ made_up.reshape(self._count, len(sigmas), -1)
         errors -= self.sightlines.trend(root).swapaxes(0, 1)

@@ -51,13 +51,17 @@ def fit_without_suspects(links: Links, fit: Fit) -> tuple[Fit, tuple[Suspect, ..
     if sensors < _LEAST_SENSORS:
         return fit, ()
     limit = float(-stdtrit(sensors - 1, _FALSE_NAMING / (2 * sensors)))
-    suspects = {k: Suspect(links.sensor_ids[k], "deaf", offset_db) for k, offset_db in _flat_sensors(fit)[: sensors // 5]}
+    suspects = {
+        k: Suspect(links.sensor_ids[k], "deaf", offset_db) for k, offset_db in _flat_sensors(fit)[: sensors // 5]
+    }
     if suspects:
         fit = fit_parameters(discounted(links, suspects.values()), fit.factor.parameters)
     tried = set(suspects)
     for _ in range(3):
         evidence = _weigh(fit, links)
-        worst = np.maximum(np.abs(evidence.offset_score), -evidence.response_score * (evidence.response < 2 * _DEAF_RESPONSE))
+        worst = np.maximum(
+            np.abs(evidence.offset_score), -evidence.response_score * (evidence.response < 2 * _DEAF_RESPONSE)
+        )
         # Among many sensors, a few faulty ones hide nothing, and a second fit would be wasted.
         few = sensors < 100
         ranked = [int(k) for k in np.argsort(-worst) if worst[k] > (0.6 * limit if few else limit) and k not in tried]
@@ -109,14 +113,18 @@ def _weigh(fit: Fit, original: Links) -> _Evidence:
     freed = np.where(np.isinf(links.calibration_sigma_db), FREE_SIGMA_DB**2 - stated, 0)
     offset_db = pull / level
     tilt, lean = np.maximum(tilt - cross**2 / level, 1e-9), lean - cross * offset_db
-    return _Evidence(offset_db, offset_db / np.sqrt(np.maximum(1 / level - freed, 1e-2)), 1 + lean / tilt, lean / np.sqrt(tilt))
+    return _Evidence(
+        offset_db, offset_db / np.sqrt(np.maximum(1 / level - freed, 1e-2)), 1 + lean / tilt, lean / np.sqrt(tilt)
+    )
 
 
 def _judge(links: Links, sensor: int, evidence: _Evidence, limit: float) -> Suspect | None:
     name, offset_db, own = links.sensor_ids[sensor], float(evidence.offset_db[sensor]), links.sensor == sensor
     heard = own & (links.bound >= MEASURED)
     received_db = (links.gain_db + links.sources.offsets_db[links.source])[heard]
-    is_flat = heard.sum() >= _LEAST_AGREEING_SOURCES and received_db.std() < 3 and evidence.response[sensor] < _DEAF_RESPONSE
+    is_flat = (
+        heard.sum() >= _LEAST_AGREEING_SOURCES and received_db.std() < 3 and evidence.response[sensor] < _DEAF_RESPONSE
+    )
     if is_flat and evidence.response_score[sensor] < -limit:
         return Suspect(name, "deaf", offset_db)
     if abs(evidence.offset_score[sensor]) < limit or abs(offset_db) < _LEAST_OFFSET_DB:
@@ -133,4 +141,9 @@ def _strong_links(fit: Fit) -> list[Suspect]:
     excess_db, z = scores / precisions, scores / np.sqrt(precisions)
     limit = -stdtrit(len(links) - 1, _FALSE_NAMING / len(links))
     rows = [row for row in np.argsort(-z)[:10] if z[row] > limit and excess_db[row] > _LEAST_OFFSET_DB]
-    return [Suspect(links.sensor_ids[links.sensor[row]], "strong", float(excess_db[row]), links.sources.ids[links.source[row]]) for row in rows]
+    return [
+        Suspect(
+            links.sensor_ids[links.sensor[row]], "strong", float(excess_db[row]), links.sources.ids[links.source[row]]
+        )
+        for row in rows
+    ]

@@ -1,7 +1,7 @@
 """What a fitted model offers, whichever method made it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import ClassVar, Literal, Self
 
@@ -38,6 +38,9 @@ class Estimate:
         """The uncertainty of what one more sensor would read."""
         return np.sqrt(self.sigma_db**2 + self.reading_variance)
 
+    def at(self, places: slice) -> "Estimate":
+        return Estimate(self.source_ids, self.power_db[places], self.covariance[places], self.reading_variance)
+
     def of(self, source_ids: list[str]) -> "Estimate":
         kept = [self.source_ids.index(name) for name in source_ids]
         covariance = self.covariance[:, kept][:, :, kept]
@@ -56,12 +59,15 @@ class Suspect:
 
     def __str__(self) -> str:
         size = f"{abs(self.offset_db):.0f} dB"
-        return f"{self.sensor_id} " + {
-            "deaf": "is deaf: its readings do not follow the transmitters. They are left out.",
-            "low": f"reads {size} low. Its level is discounted.",
-            "high": f"reads {size} high for all transmitters. Its level is discounted: check that it is no real leak.",
-            "strong": f"reads {self.source_id or 'its sources'} {size} high. That may be a real leak, so it is kept.",
-        }[self.kind]
+        return (
+            f"{self.sensor_id} "
+            + {
+                "deaf": "is deaf: its readings do not follow the transmitters. They are left out.",
+                "low": f"reads {size} low. Its level is discounted.",
+                "high": f"reads {size} high for all transmitters. Its level is discounted: check that it is no real leak.",
+                "strong": f"reads {self.source_id or 'its sources'} {size} high. That may be a real leak, so it is kept.",
+            }[self.kind]
+        )
 
 
 class Model(ABC):
@@ -76,7 +82,14 @@ class Model(ABC):
 
     @abstractmethod
     def predict(self, places_m: FloatArray) -> Estimate:
-        """Places are east, north and height. Memory grows with places × sources², so ask for a huge map in parts."""
+        """Places are rows of east, north and height."""
+
+    def predict_in_parts(self, places_m: FloatArray, on_progress: Callable[[float], None]) -> Iterator[Estimate]:
+        """For very many places, whose covariances would not fit in memory together."""
+        step = max(2**22 // (64 + len(self.links.sources.ids) ** 2), 1)
+        for start in range(0, len(places_m), step):
+            yield self.predict(places_m[start : start + step])
+            on_progress(min((start + step) / len(places_m), 1))
 
     @abstractmethod
     def updated(self, links: Links) -> Self:

@@ -29,7 +29,9 @@ class PaperModel(Model):
     def __init__(self, links: Links) -> None:
         self._take(links)
         if len(self._sites_m) < 3:
-            raise FitError("the paper's method needs sensors at three places or more. Add some, or use the joint method.")
+            raise FitError(
+                "the paper's method needs sensors at three places or more. Add some, or use the joint method."
+            )
         a, b = self._fit_cross_correlation()
         self.shadowing = Shadowing(*self._fit_semivariogram(), a, b)
 
@@ -43,7 +45,9 @@ class PaperModel(Model):
         order = np.argsort(self._site, kind="stable")
         self._at_site = np.split(order, np.cumsum(np.bincount(self._site))[:-1])
         if max(map(len, self._at_site)) > _MOST_LINKS_AT_A_SITE:
-            raise FitError(f"the paper's method takes at most {_MOST_LINKS_AT_A_SITE} links a sensor. Use the joint method.")
+            raise FitError(
+                f"the paper's method takes at most {_MOST_LINKS_AT_A_SITE} links a sensor. Use the joint method."
+            )
 
     def _fit_cross_correlation(self) -> tuple[float, float]:
         """Equation 18: maximum likelihood, with the sensors taken as independent."""
@@ -78,7 +82,10 @@ class PaperModel(Model):
             places_m = self.links.rx_m[rows]
             apart_m, other = KDTree(places_m).query(places_m, 64, distance_upper_bound=(_LAGS + 0.5) * spacing_m)
             first, column = np.nonzero(np.isfinite(apart_m))
-            apart_m, step_db = apart_m[first, column], self._residuals_db[rows[first]] - self._residuals_db[rows[other[first, column]]]
+            apart_m, step_db = (
+                apart_m[first, column],
+                self._residuals_db[rows[first]] - self._residuals_db[rows[other[first, column]]],
+            )
             lag = np.rint(apart_m / spacing_m).astype(int)
             sums += [np.bincount(lag, weights, _LAGS + 2) for weights in (None, apart_m, step_db**2 / 2)]
         count, lag_m, semivariance = sums[:, 1:][:, sums[0, 1:] > 0]

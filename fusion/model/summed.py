@@ -49,14 +49,21 @@ class SummedPower:
         """The power that is exceeded with this chance: Newton's method, kept inside a bracket."""
         sums_db, shift_db, score = self._sums_db, self._shift_db, np.float32(-ndtri(chance))
         low, high = (edge(axis=1, keepdims=True) + score * shift_db for edge in (sums_db.min, sums_db.max))
-        level = np.clip(sums_db.mean(axis=1, keepdims=True) + score * self.sigma_db[:, None].astype(np.float32), low, high)
+        level = np.clip(
+            sums_db.mean(axis=1, keepdims=True) + score * self.sigma_db[:, None].astype(np.float32), low, high
+        )
         active = np.arange(len(level))
         for _ in range(40):
             here = level[active]
             z = (sums_db[active] - here) / shift_db[active]
             excess = ndtr(z).mean(axis=1, keepdims=True) - np.float32(chance)
-            density = np.exp(-0.5 * z * z).mean(axis=1, keepdims=True) / (np.float32(np.sqrt(2 * np.pi)) * shift_db[active])
-            low[active], high[active] = np.where(excess > 0, here, low[active]), np.where(excess > 0, high[active], here)
+            density = np.exp(-0.5 * z * z).mean(axis=1, keepdims=True) / (
+                np.float32(np.sqrt(2 * np.pi)) * shift_db[active]
+            )
+            low[active], high[active] = (
+                np.where(excess > 0, here, low[active]),
+                np.where(excess > 0, high[active], here),
+            )
             newton = here + excess / np.maximum(density, 1e-20)
             inside = (newton >= low[active]) & (newton <= high[active])
             level[active] = np.where(inside, newton, (low[active] + high[active]) / 2)

@@ -35,6 +35,8 @@ sensors:
   s05: {position: {x: -250, y: -433}, radio: {kind: sim}, calibration: {offset_db: -40}}
   s06: {position: {x: 250, y: -433}, radio: {kind: sim}, calibration: {offset_db: -40}}
 
+# survey: drive-test.csv          # readings taken further out, used together with the sensors
+
 # The neighbours to protect.
 receivers:
   observatory:

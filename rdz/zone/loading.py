@@ -73,6 +73,7 @@ class _ZoneReader:
             name: ProtectedReceiver(position, section.limit_dbm, section.risk)
             for name, section, position in self._placed("receivers", schema.ReceiverSection)
         }
+        survey = self._section("survey", schema.SurveySection) if "survey" in self._document.content else None
         simulation = self._section("simulation", schema.Simulation)
         self._check_capture(transmitters)
         if self._channel:
@@ -94,6 +95,7 @@ class _ZoneReader:
             transmitters=transmitters,
             sensors=sensors,
             receivers=receivers,
+            survey=survey,
             simulation=simulation,
         )
 

@@ -11,6 +11,7 @@ from rdz.document import Section
 
 FORMAT_VERSION = 1
 DEFAULT_HEIGHT_M = 2.0
+DEFAULT_CALIBRATION_SIGMA_DB = 1.0
 
 
 def check_id(text: str) -> str:
@@ -108,6 +109,19 @@ class TransmitterSection(Section):
 class Calibration(Section):
     offset_db: Decibels
     """dBm = dBFS + offset_db."""
+    sigma_db: float = Field(DEFAULT_CALIBRATION_SIGMA_DB, ge=0, le=100)
+    """How uncertain the offset is."""
+
+
+class SurveySection(Section):
+    path: Path
+    sigma_db: float = Field(3.0, ge=0, le=100)
+    """How far all of its readings together may lie from true dBm."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _accept_a_path(cls, value: Any) -> Any:
+        return {"path": value} if isinstance(value, str) else value
 
 
 class SensorSection(Section):
@@ -156,6 +170,7 @@ class Header(Section):
     transmitters: Any = None
     sensors: Any = None
     receivers: Any = None
+    survey: Any = None
     simulation: Any = None
 
     @field_validator("version")

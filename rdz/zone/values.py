@@ -9,7 +9,7 @@ from rdz.errors import InputError
 from rdz.geometry import Circle, Frame, Polygon, Position
 from rdz.pilots.waveform import Pilot
 from rdz.radio import RadioSetup
-from rdz.zone.schema import Calibration, Channel, Simulation
+from rdz.zone.schema import Calibration, Channel, Simulation, SurveySection
 
 
 @dataclass(frozen=True)
@@ -56,6 +56,8 @@ class Zone:
     transmitters: Mapping[str, Transmitter]
     sensors: Mapping[str, Sensor]
     receivers: Mapping[str, ProtectedReceiver]
+    survey: SurveySection | None
+    """Only fusion reads the file, so only its machine needs it."""
     simulation: Simulation
 
     @property

@@ -1,0 +1,1 @@
+"""The subcommands that fit surveys, and the one that runs the daemon."""

@@ -1,0 +1,55 @@
+"""`rdz validate`."""
+
+from pathlib import Path
+
+from fusion.commands.fitting import describe, summary_of
+from fusion.survey import read_survey
+from fusion.validation import cross_validate
+from rdz.errors import InputError
+from rdz.terminal import JsonFlag, print_json, print_table, progress
+
+
+def validate(survey: Path, /, *, plot: Path | None = None, json: JsonFlag = False) -> None:
+    """Leave out one sensor at a time, and see how well each method predicts its readings.
+
+    Example: `rdz validate survey.csv --plot validation.png`
+
+    Parameters
+    ----------
+    survey
+        CSV with a row for each reading.
+    plot
+        Save diagnostics as this PNG.
+    """
+    links = read_survey(survey).links
+    with progress("Validating") as advance:
+        scores, failures = cross_validate(links, advance)
+    if not scores:
+        raise InputError(f"{survey}: no method can be validated: {failures['joint']}")
+    if json:
+        methods = {
+            name: summary_of(s.model)
+            | {
+                "rmse_db": round(s.rmse_db, 3),
+                "bias_db": round(s.bias_db, 3),
+                "coverage_90": round(s.coverage(0.9), 4),
+                "held_out_links": len(s.rows),
+            }
+            for name, s in scores.items()
+        }
+        print_json({"methods": methods, "failures": failures})
+    else:
+        rows = [
+            (name, f"{s.rmse_db:.2f}", f"{s.bias_db:+.2f}", f"{s.coverage(0.9):.1%}", f"{len(s.rows):,}")
+            for name, s in scores.items()
+        ]
+        print_table(("Method", "RMSE, dB", "Bias, dB", "Inside the 90% interval", "Links held out"), rows)
+        print("", *(describe(score.model) for score in scores.values()), sep="\n")
+        for name, failure in failures.items():
+            print(f"Could not validate {name}: {failure}")
+        for suspect in (suspect for score in scores.values() for suspect in score.model.suspects):
+            print(f"Suspect: {suspect}")
+    if plot:
+        from fusion.validation_plot import plot_validation
+
+        plot_validation(plot, links, scores)

@@ -1,0 +1,1 @@
+"""The fusion daemon: from reports on MQTT to estimates on MQTT."""

@@ -1,0 +1,35 @@
+"""The survey that a zone file names."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fusion.links import Links
+from fusion.survey import read_survey
+from rdz.errors import InputError
+from rdz.geometry import MAX_RANGE_M
+from rdz.zone.values import Zone
+
+
+def read_drive_test(zone: Zone) -> Links | None:
+    """Its readings share one calibration error. Where it gives no power for one of the zone's transmitters, the pilot's holds."""
+    if zone.survey is None:
+        return None
+    path = zone.path.parent / zone.survey.path
+    survey = read_survey(path, zone.frame)
+    links = survey.links
+    if survey.frame and not zone.frame:
+        raise InputError(
+            f"{path}: is in degrees, but {zone.path} is in metres. Add `origin: {{lat: , lon: }}` to the zone file."
+        )
+    if np.hypot(*(links.rx_m[:, :2] - zone.boundary.shape.outline(1)).T).min() > MAX_RANGE_M:
+        raise InputError(f"{path}: lies over 500 km from the zone. Give both in the same coordinates.")
+    pilots_dbm = np.array(
+        [zone.transmitters[name].pilot_dbm if name in zone.transmitters else 0 for name in links.sources.ids]
+    )
+    return replace(
+        links,
+        sensor_ids=tuple(f"survey/{name}" for name in links.sensor_ids),
+        gain_db=links.gain_db - (pilots_dbm * np.isnan(links.sources.power_dbm))[links.source],
+        shared_sigma_db=np.full(len(links), zone.survey.sigma_db),
+    )

@@ -1,0 +1,89 @@
+"""The places that fusion reports on, and the messages that it makes of estimates there."""
+
+from typing import Any
+
+import numpy as np
+
+from fusion.model.base import Estimate
+from fusion.model.summed import COARSE, SummedPower
+from rdz.arrays import FloatArray
+from rdz.geometry import Grid, at_height
+from rdz.messages import BoundaryProfile, LeakageMap, ReceiverEstimate, RiskState
+from rdz.zone.schema import DEFAULT_HEIGHT_M
+from rdz.zone.values import ProtectedReceiver, Zone
+
+WARNING_MARGIN_DB = 3.0
+_BOUNDARY_POINTS = 180
+_MAP_CELLS = 60
+_MOST_MAP_VALUES = 100_000
+"""Keeps the map within the limit on a message's size."""
+
+
+def judge(receiver: ProtectedReceiver, estimate: Estimate, reason: str | None) -> ReceiverEstimate:
+    """`estimate` is for the receiver's place, and holds the transmitters that are on."""
+    limits: dict[str, Any] = {"limit_dbm": receiver.limit_dbm, "risk": receiver.risk}
+    if not estimate.source_ids:
+        return ReceiverEstimate(state="ok", p_exceed=0, reason="No transmitter is on.", **limits)
+    summed = SummedPower(estimate)
+    (power_dbm,), (upper_dbm,) = _plausible(summed.exceeded_with(0.5)), _plausible(summed.exceeded_with(receiver.risk))
+    margin_db = receiver.limit_dbm - upper_dbm
+    state: RiskState = "violation" if margin_db < 0 else "warning" if margin_db < WARNING_MARGIN_DB else "ok"
+    p_exceed = float(summed.chance_above(receiver.limit_dbm)[0])
+    return ReceiverEstimate(
+        state=state,
+        power_dbm=power_dbm,
+        upper_dbm=upper_dbm,
+        margin_db=margin_db,
+        p_exceed=p_exceed,
+        reason=reason,
+        **limits,
+    )
+
+
+class Outlook:
+    """The boundary and the map, at the sensors' usual height."""
+
+    def __init__(self, zone: Zone) -> None:
+        self._boundary = zone.boundary
+        self._outline_m = zone.boundary.shape.outline(_BOUNDARY_POINTS)
+        around_m = [thing.position.xyz[:2] for things in (zone.sensors, zone.receivers) for thing in things.values()]
+        cells = min(_MAP_CELLS, int((_MOST_MAP_VALUES / (3 + len(zone.transmitters))) ** 0.5))
+        self._grid = Grid.covering(
+            np.vstack([self._outline_m, *around_m]), 0.2 * np.ptp(self._outline_m, axis=0).max(), cells
+        )
+        height_m = float(np.median([sensor.position.height_m for sensor in zone.sensors.values()] or DEFAULT_HEIGHT_M))
+        self.places_m = at_height(np.vstack([self._outline_m, self._grid.centres()]), height_m)
+
+    def messages(self, estimate: Estimate | None) -> tuple[BoundaryProfile, LeakageMap]:
+        """`estimate` is for `places_m`. Without one, the messages hold the places and no powers."""
+        grid = self._grid
+        profile = BoundaryProfile(
+            distance_m=np.linspace(0, self._boundary.shape.perimeter_m, _BOUNDARY_POINTS, endpoint=False).tolist(),
+            x=self._outline_m[:, 0].tolist(),
+            y=self._outline_m[:, 1].tolist(),
+            limit_dbm=self._boundary.limit_dbm,
+            **self._powers(estimate, slice(_BOUNDARY_POINTS), 8 * COARSE),
+        )
+        powers = self._powers(estimate, slice(_BOUNDARY_POINTS, None), COARSE)
+        return profile, LeakageMap(
+            x=grid.x_m, y=grid.y_m, cell_m=grid.cell_m, columns=grid.columns, rows=grid.rows, **powers
+        )
+
+    def _powers(self, estimate: Estimate | None, places: slice, draws: int) -> dict[str, Any]:
+        risk = self._boundary.risk
+        if estimate is None or not estimate.source_ids:
+            return {"risk": risk}
+        estimate = estimate.at(places)
+        summed = SummedPower(estimate, draws)
+        return {
+            "risk": risk,
+            "power_dbm": _plausible(summed.exceeded_with(0.5)),
+            "upper_dbm": _plausible(summed.exceeded_with(risk)),
+            "sigma_db": _plausible(summed.sigma_db),
+            "sources": dict(zip(estimate.source_ids, map(_plausible, estimate.power_db.T), strict=True)),
+        }
+
+
+def _plausible(values_db: FloatArray) -> list[float]:
+    """A model that knows nearly nothing may give figures beyond those that messages take."""
+    return np.clip(values_db, -600, 600).tolist()

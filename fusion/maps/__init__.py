@@ -1,0 +1,1 @@
+"""Maps of a fitted survey, for the eye and for a GIS."""

@@ -1,0 +1,1 @@
+"""`rdz demo`: the whole system on a simulated zone."""

@@ -1,0 +1,39 @@
+"""The map that fusion published, beside the simulated truth."""
+
+from pathlib import Path
+
+import numpy as np
+
+from fusion.maps.picture import draw_layer, draw_radios
+from rdz.figures import new_figure, save_figure
+from rdz.geometry import Grid, at_height
+from rdz.messages import LeakageMap
+from rdz.zone.schema import DEFAULT_HEIGHT_M
+from rdz.zone.values import Zone
+from sim_backend.worlds import true_power_dbm
+
+
+def save_comparison(path: Path, zone: Zone, published: LeakageMap) -> None:
+    grid = Grid(published.x, published.y, published.cell_m, published.columns, published.rows)
+    truth_dbm = true_power_dbm(zone, at_height(grid.centres(), DEFAULT_HEIGHT_M))
+    scale = {"vmin": np.quantile(truth_dbm, 0.005), "vmax": np.quantile(truth_dbm, 0.98)}
+    figure = new_figure(16, 5.2)
+    panels = figure.subplots(1, 3)
+    draw_layer(panels[0], grid, np.array(published.power_dbm), "Estimate, from the sensors alone", "dBm", **scale)
+    draw_layer(panels[1], grid, truth_dbm, "Simulated truth", "dBm", **scale)
+    draw_layer(
+        panels[2], grid, np.array(published.sigma_db), "Uncertainty of the estimate", "Sigma, dB", cmap="cividis"
+    )
+    outline_m = zone.boundary.shape.outline(180)
+    sources_m, sensors_m, receivers_m = (
+        np.array([thing.position.xyz for thing in things.values()])
+        for things in (zone.transmitters, zone.sensors, zone.receivers)
+    )
+    for axes in panels:
+        axes.fill(*outline_m.T, fill=False, edgecolor="white", linewidth=0.8)
+        draw_radios(axes, sources_m, sensors_m)
+        axes.scatter(
+            *receivers_m[:, :2].T, s=150, marker="*", c="orange", edgecolors="black", label="Protected receiver"
+        )
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    save_figure(figure, path)
