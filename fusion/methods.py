@@ -10,12 +10,14 @@ from fusion.links import Links
 from fusion.model.base import FitError, Model
 from fusion.model.paper import PaperModel
 from fusion.model.pathloss import PathLossModel
+from rdz.blas import one_thread
 
 Method = Literal["joint", "paper", "pathloss"]
 
 METHODS: dict[Method, Callable[[Links], Model]] = {"joint": JointModel, "paper": PaperModel, "pathloss": PathLossModel}
 
 
+@one_thread()
 def fit(links: Links, method: Method = "joint") -> Model:
     """Fit a model. Raises `FitError`, with the cause, where the links do not support one."""
     if method not in METHODS:

@@ -158,7 +158,7 @@ def _latest_rows(table: Table, source: IntArray, state: FloatArray) -> IntArray:
 
 
 def _averaged(table: Table, link: IntArray, gain_db: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray, IntArray]:
-    """Each link's gain, its variance, that of one reading, and its bound. Bounds count only where nothing is measured."""
+    """Each link's gain, its variance, that of one reading, and its bound. A measurement goes before any bound."""
     sigma_db = table.numbers("sigma_db")
     if "sigma_db" in table:
         table.refuse(

@@ -40,7 +40,7 @@ class Score:
 def cross_validate(
     links: Links, on_progress: Callable[[float], None] = lambda _: None
 ) -> tuple[dict[str, Score], dict[str, str]]:
-    """Each method's score, all on the same links, or why it has none. A sensor that roams is held out a place at a time.
+    """Each method's score on the same links, or why it has none. A roaming sensor is held out a place at a time.
 
     No parameter is ever fitted on the sensor that it helps to predict. In a large survey, several sensors are left
     out of each fit, and then all but one are put back.
@@ -92,7 +92,7 @@ def _fold(
 
 
 def _at_one_time(links: Links, rows: IntArray) -> Iterator[IntArray]:
-    """Sets of a sensor's links with at most one for each source. A source that moves is tried at a few of its places."""
+    """Sets of a sensor's links with at most one for each source. A source that moves is tried at a few places."""
     by_source = [rows[links.source[rows] == source] for source in np.unique(links.source[rows])]
     sampled = [own[np.linspace(0, len(own) - 1, min(len(own), _MOST_MOVES)).astype(int)] for own in by_source]
     for turn in range(max(map(len, sampled), default=0)):

@@ -4,8 +4,9 @@ import logging
 import secrets
 import threading
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, suppress
+from itertools import cycle
 
 from node.receiver.tracker import Receiver
 from rdz.errors import InputError
@@ -88,16 +89,21 @@ class Agent:
         )
 
 
-def run_node(zone: Zone, sensor_id: str, stop: threading.Event, clock: Callable[[], float] = time.monotonic) -> None:
-    """Report every period until `stop` is set."""
-    connection = Connection(zone.broker, status=Topics(zone.name).node_status(sensor_id))
-    agent = Agent(zone, sensor_id, connection.publish)
-    with connection:
-        try:
-            due_s = clock()
-            while not stop.wait(due_s - clock()):
-                agent.step()
+def run_nodes(
+    zone: Zone, sensor_ids: Sequence[str], stop: threading.Event, clock: Callable[[], float] = time.monotonic
+) -> None:
+    """Report every period until `stop` is set. Several sensors take turns, each on a connection of its own."""
+    connections = [Connection(zone.broker, status=Topics(zone.name).node_status(name)) for name in sensor_ids]
+    agents = [Agent(zone, name, connection.publish) for name, connection in zip(sensor_ids, connections, strict=True)]
+    with ExitStack() as stack:
+        for agent, connection in zip(agents, connections, strict=True):
+            stack.enter_context(connection)
+            stack.callback(agent.close)
+        due_s = clock()
+        for agent in cycle(agents):
+            if stop.wait(due_s - clock()):
+                return
+            agent.step()
+            if agent is agents[-1]:
                 # After an overrun, start afresh rather than catch up.
                 due_s = max(due_s + zone.period_s, clock())
-        finally:
-            agent.close()

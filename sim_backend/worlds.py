@@ -38,7 +38,7 @@ class World(ABC):
 
 
 class ShadowedWorld(World):
-    """Log-distance path loss and Gaussian shadowing, correlated across places and transmitters as the estimator assumes.
+    """Log-distance path loss, and Gaussian shadowing that is correlated across places and transmitters.
 
     The shadowing is a sum of independent fields: two that are projected on the direction of the transmitter, one
     shared by all transmitters, and one for each. A field is a sum of plane waves with Gaussian amplitudes, so that it

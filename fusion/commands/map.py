@@ -78,6 +78,5 @@ def map_survey(
         shape = {"columns": grid.columns, "rows": grid.rows, "cell_m": grid.cell_m, "epsg": canvas.epsg}
         print_json(summary_of(model) | shape | {"out": list(map(str, out))})
     else:
-        print(
-            f"{describe(model)}\nWrote {grid.columns} × {grid.rows} cells of {grid.cell_m:.3g} m to {', '.join(map(str, out))}."
-        )
+        print(describe(model))
+        print(f"Wrote {grid.columns} × {grid.rows} cells of {grid.cell_m:.3g} m to {', '.join(map(str, out))}.")

@@ -22,7 +22,7 @@ _LEVEL, _SLOPE, _PATTERN, _GAIN = (Parameters._fields.index(name) for name in ("
 
 
 class Effects:
-    """Columns are the shared terms, then each source's own, then the offsets of sensors, which predictions leave out."""
+    """Columns are the shared terms, each source's own, and then sensors' offsets, which predictions leave out."""
 
     def __init__(self, links: Links) -> None:
         count = len(links.sources.ids)

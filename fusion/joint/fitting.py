@@ -1,4 +1,4 @@
-"""Fitting the parameters: restricted maximum likelihood with weak priors, by Newton steps on the average information."""
+"""Restricted maximum likelihood with weak priors, by Newton steps on the average information."""
 
 from dataclasses import dataclass
 

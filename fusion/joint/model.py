@@ -15,6 +15,7 @@ from fusion.joint.suspects import discounted, fit_without_suspects
 from fusion.links import MEASURED, Links
 from fusion.model.base import Estimate, FitError, Model
 from rdz.arrays import FloatArray, IntArray
+from rdz.blas import one_thread
 
 MOST_SOURCES = 200
 
@@ -64,6 +65,7 @@ class JointModel(Model):
             "source_pattern_db": fitted.pattern**0.5,
         }
 
+    @one_thread()
     def predict(self, places_m: FloatArray) -> Estimate:
         count = len(self.links.sources.ids)
         gain_db, covariance = np.empty((len(places_m), count)), np.empty((len(places_m), count, count))
@@ -75,6 +77,7 @@ class JointModel(Model):
             )
         return self._estimate(gain_db, covariance)
 
+    @one_thread()
     def updated(self, links: Links) -> Self:
         """Parameters and suspects stay. On unchanged geometry the factorisation does too, so this is nearly free."""
         model = copy(self)
@@ -88,9 +91,11 @@ class JointModel(Model):
             model._posterior, model._solution = _Posterior(fit), fit.solution
         return model
 
+    @one_thread()
     def view(self, places_m: FloatArray) -> Callable[[Self], Estimate]:
         forecast, first = Forecast(self._posterior.predictor, places_m), self.predict(places_m)
 
+        @one_thread()
         def estimate(model: Self) -> Estimate:
             if model._posterior is not self._posterior:
                 return model.predict(places_m)

@@ -93,7 +93,8 @@ class _Units:
 
     def leaves(self, most_links: int) -> list[IntArray]:
         """Compact groups of about equal size, by halving along the longest side."""
-        pending, leaves = [np.arange(len(self.places))], []
+        pending: list[IntArray] = [np.arange(len(self.places))]
+        leaves = []
         while pending:
             units = pending.pop()
             parts = -(-int(self._sizes[units].sum()) // max(most_links, 1))

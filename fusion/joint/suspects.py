@@ -108,7 +108,7 @@ def _weigh(fit: Fit, original: Links) -> _Evidence:
     stiffness[: links.sensor.max() + 1] = factor.stiffness(links.sensor, np.ones(len(links)), expected_db)
     level, cross, tilt = np.maximum(stiffness[:, 0, 0], 1e-12), stiffness[:, 0, 1], stiffness[:, 1, 1]
     scores = factor.scores(fit.solution)
-    pull, lean = np.bincount(links.sensor, scores, count), np.bincount(links.sensor, scores * expected_db, count)
+    pull, lean = (np.bincount(links.sensor, scores * x, count).astype(float) for x in (1, expected_db))
     stated = np.nan_to_num(original.calibration_sigma_db, posinf=FREE_SIGMA_DB) ** 2
     freed = np.where(np.isinf(links.calibration_sigma_db), FREE_SIGMA_DB**2 - stated, 0)
     offset_db = pull / level

@@ -12,7 +12,7 @@ from rdz.zone.values import Zone
 
 
 def read_drive_test(zone: Zone) -> Links | None:
-    """Its readings share one calibration error. Where it gives no power for one of the zone's transmitters, the pilot's holds."""
+    """Its readings share one calibration error. Without a power of its own, it is taken to be of the zone's pilots."""
     if zone.survey is None:
         return None
     path = zone.path.parent / zone.survey.path

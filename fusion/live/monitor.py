@@ -14,7 +14,7 @@ from fusion.live.transmitters import TransmitterLog
 from fusion.methods import Method, fit
 from fusion.model.base import FitError, Model
 from rdz.errors import InputError
-from rdz.messages import ModelSummary, ReceiverEstimate, Report, TransmitterState
+from rdz.messages import BoundaryProfile, LeakageMap, ModelSummary, ReceiverEstimate, Report, TransmitterState
 from rdz.mqtt import Delivery, Publish
 from rdz.topics import ANY, Topics
 from rdz.zone.values import Zone
@@ -81,8 +81,7 @@ class Monitor:
     def _collect(self, timeout_s: float) -> None:
         if self._running and wait([self._running], timeout_s).done:
             self._latest, self._running = self._running.result(), None
-            self._publish(self._topics.boundary, self._latest.pictures[0])
-            self._publish(self._topics.map, self._latest.pictures[1])
+            self._publish_pictures(*self._latest.pictures)
 
     def _publish_estimates(self, model: Model, live: Links, radiating: list[str]) -> None:
         failure = self._latest.failure if self._latest else None
@@ -113,8 +112,11 @@ class Monitor:
         self._publish(
             self._topics.model, ModelSummary(method=self._method, state="none", reason=reason, sensors=sensors, links=0)
         )
-        for topic, message in zip((self._topics.boundary, self._topics.map), self._outlook.messages(None), strict=True):
-            self._publish(topic, message)
+        self._publish_pictures(*self._outlook.messages(None))
+
+    def _publish_pictures(self, profile: BoundaryProfile, leakage: LeakageMap) -> None:
+        self._publish(self._topics.boundary, profile)
+        self._publish(self._topics.map, leakage)
 
 
 def _what_is_lacking(live: Links) -> str | None:

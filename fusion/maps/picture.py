@@ -23,7 +23,8 @@ def draw_layer(axes: Axes, grid: Grid, values: FloatArray, title: str, unit: str
 def draw_radios(axes: Axes, sources_m: FloatArray, sensors_m: FloatArray) -> None:
     few = len(sensors_m) < 100
     axes.scatter(
-        *sensors_m[:, :2].T,
+        sensors_m[:, 0],
+        sensors_m[:, 1],
         s=16 if few else 3,
         c="white",
         edgecolors="black",
@@ -31,7 +32,14 @@ def draw_radios(axes: Axes, sources_m: FloatArray, sensors_m: FloatArray) -> Non
         label="Sensor",
     )
     axes.scatter(
-        *sources_m[:, :2].T, s=55, marker="^", c="red", edgecolors="white", linewidths=0.7, label="Transmitter"
+        sources_m[:, 0],
+        sources_m[:, 1],
+        s=55,
+        marker="^",
+        c="red",
+        edgecolors="white",
+        linewidths=0.7,
+        label="Transmitter",
     )
 
 

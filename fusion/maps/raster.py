@@ -27,7 +27,7 @@ class Canvas:
     def to_degrees(self, xy_m: FloatArray) -> FloatArray:
         """Longitude and latitude."""
         assert self._projection
-        return np.column_stack(self._projection.transform(*xy_m.T, direction="INVERSE"))
+        return np.column_stack(self._projection.transform(xy_m[:, 0], xy_m[:, 1], direction="INVERSE"))
 
     def from_survey(self, places_m: FloatArray) -> FloatArray:
         if not (self._frame and self._projection):

@@ -64,8 +64,8 @@ class Suspect:
             + {
                 "deaf": "is deaf: its readings do not follow the transmitters. They are left out.",
                 "low": f"reads {size} low. Its level is discounted.",
-                "high": f"reads {size} high for all transmitters. Its level is discounted: check that it is no real leak.",
-                "strong": f"reads {self.source_id or 'its sources'} {size} high. That may be a real leak, so it is kept.",
+                "high": f"reads {size} high on all sources. Its level is discounted: rule out a real leak.",
+                "strong": f"reads {self.source_id or 'its sources'} {size} high. It may be a real leak, so it is kept.",
             }[self.kind]
         )
 

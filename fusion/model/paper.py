@@ -15,6 +15,7 @@ from fusion.model.kriging import krige
 from fusion.model.pathloss import PathLossModel
 from fusion.model.shadowing import Shadowing
 from rdz.arrays import FloatArray, IntArray
+from rdz.blas import one_thread
 
 _LOCAL_SITES = 8
 _LAGS = 3
@@ -105,6 +106,7 @@ class PaperModel(Model):
     def parameters(self) -> dict[str, float]:
         return self._path_loss.parameters() | asdict(self.shadowing)
 
+    @one_thread()
     def predict(self, places_m: FloatArray) -> Estimate:
         """Equations 29 and 30, on all links at the nearest sensors."""
         sources = self.links.sources

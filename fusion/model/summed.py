@@ -7,6 +7,7 @@ from scipy.special import ndtr, ndtri
 
 from fusion.model.base import Estimate
 from rdz.arrays import FloatArray
+from rdz.blas import one_thread
 from rdz.decibels import DB_PER_NEPER
 
 FINE, COARSE = 8192, 128
@@ -21,6 +22,7 @@ class SummedPower:
     Carlo, on fixed draws: the same estimate always gives the same answer.
     """
 
+    @one_thread()
     def __init__(self, estimate: Estimate, draws: int = FINE) -> None:
         count = len(estimate.source_ids)
         root = np.linalg.cholesky(estimate.covariance + 1e-6 * np.eye(count))

@@ -3,8 +3,6 @@
 from pathlib import Path
 from typing import Literal
 
-from threadpoolctl import threadpool_limits
-
 from node.recordings import blocks_of, receiver_for
 from rdz.messages import Reading, SourceReading
 from rdz.recording import open_recording
@@ -43,7 +41,7 @@ def measure(
     """
     opened = open_recording(recording, rate, format)
     receiver = receiver_for(opened, pilots, max_offset_hz)
-    with progress("Measuring") as advance, threadpool_limits(1):
+    with progress("Measuring") as advance:
         reading = receiver.measure_blocks(blocks_of(opened, receiver, advance))
     if json:
         print_json({"v": 1} | reading.model_dump(mode="json"))

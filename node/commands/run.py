@@ -3,9 +3,7 @@
 import logging
 from pathlib import Path
 
-from threadpoolctl import threadpool_limits
-
-from node.agent import run_node
+from node.agent import run_nodes
 from rdz.terminal import stop_on_signals
 from rdz.zone.loading import load_zone
 
@@ -28,6 +26,4 @@ def node(zone: Path, /, *, id: str) -> None:
     loaded = load_zone(zone)
     unit = "dBm" if loaded.sensor(id).calibration else "dBFS, since it has no calibration"
     log.info("sensor %s reports to %s every %g s, in %s", id, loaded.broker, loaded.period_s, unit)
-    # The receiver's matrices are so small that more threads only spin.
-    with threadpool_limits(1):
-        run_node(loaded, id, stop)
+    run_nodes(loaded, [id], stop)

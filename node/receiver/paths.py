@@ -81,7 +81,7 @@ def _solve(autocorrelation: ComplexArray, correlation: ComplexArray, delays: Int
 
 
 def _floor(template: Template, power: FloatArray) -> FloatArray:
-    """The mean power around each delay. Any interference, however brief, spreads over as many cells as there are chips."""
+    """The mean power around each delay. Even the briefest interference spreads over a cell for each chip."""
     if template.chips > template.cells / 2:
         return np.full(len(power), power.mean(dtype=np.float64))
     width = int(template.chips * template.taps_per_cell)

@@ -94,7 +94,7 @@ class Search:
         reachable = self._spectra.take(np.arange(bins[0] + first, bins[-1] + last + chunk + 1), axis=1, mode="wrap")
         windows = sliding_window_view(reachable, chunk, axis=1)
         work = np.empty((delays, chunk), np.complex64)
-        peaks = np.empty(rows + chunk, np.float32)
+        peaks: FloatArray = np.empty(rows + chunk, np.float32)
         for row in range(0, rows, chunk):
             total = np.zeros((delays // pool, chunk), np.float32)
             for window, reference in zip(windows, references, strict=True):
@@ -126,7 +126,7 @@ class Search:
         lines = self._spectra.take(self._bins(drift or 0.0) + row, axis=1, mode="wrap") * self._references(drift or 0.0)
         power = np.abs(template.over_delay(lines)) ** 2
         # One step moves the first segment half a cell against the last.
-        step = template.period / template.cells / 2 / max(np.ptp(self._times), 1)
+        step = template.period / template.cells / 2 / max(int(np.ptp(self._times)), 1)
         steps = min(int(MAX_DRIFT / step), 64 if drift is None else 2)
         changes = np.arange(-steps, steps + 1) * (max(step, MAX_DRIFT / 64) if drift is None else step)
         shifts = np.rint(-np.outer(changes, self._times) * template.taps / template.period).astype(int) % template.taps

@@ -62,9 +62,9 @@ class Template:
         reach = min(int(2 * self.max_offset * self.period), len(self.lines) - 1)
         shifts = np.arange(1, reach + 1)
         # Among many lines, only a short burst or a chirp has aliases, and either has them at the first shifts.
-        if reach > 512 and not any(self._match_after(shift) > 0.4 for shift in shifts[:8]):
+        if reach > 512 and not any(self._match_after(shift) > 0.4 for shift in range(1, 9)):
             return shifts[:0]
-        found = shifts[[self._match_after(shift) > 0.4 for shift in shifts]] if reach else shifts
+        found = shifts[[self._match_after(shift) > 0.4 for shift in shifts.tolist()]] if reach else shifts
         return np.concatenate([-found[::-1], found])
 
     def _match_after(self, shift: int) -> float:
@@ -123,7 +123,7 @@ class Template:
     @cached_property
     def _half_slot(self) -> ComplexArray:
         """Undoes the delay and the droop that come of rounding each sample down to a slot."""
-        return np.exp(-1j * np.pi * self.harmonics / self._size) / np.sqrt(self._droop)
+        return np.asarray(np.exp(-1j * np.pi * self.harmonics / self._size) / np.sqrt(self._droop), complex)
 
 
 def _table_size(least: int, period: float) -> int:

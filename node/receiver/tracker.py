@@ -12,6 +12,7 @@ from node.receiver.search import deep_cost
 from node.receiver.separation import Lock, Separation
 from node.receiver.template import Template
 from rdz.arrays import ComplexArray, FloatArray
+from rdz.blas import one_thread
 from rdz.errors import InputError
 from rdz.messages import Reading
 from rdz.pilots.waveform import Pilot
@@ -61,6 +62,7 @@ class Receiver:
         pieces = max(1, count // self._block) if count >= self.least_samples else 0
         return [(count * i // pieces, count * (i + 1) // pieces) for i in range(pieces)]
 
+    @one_thread()
     def measure_blocks(self, blocks: Iterable[ComplexArray]) -> Reading:
         """One reading of blocks cut by `split`. Nothing is integrated coherently from one to the next."""
         totals = Totals(list(self._templates))

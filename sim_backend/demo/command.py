@@ -2,6 +2,7 @@
 
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
@@ -11,10 +12,9 @@ from tempfile import TemporaryDirectory
 from typing import Annotated
 
 from cyclopts import Parameter, validators
-from threadpoolctl import threadpool_limits
 
 from fusion.live.daemon import run_fusion
-from node.agent import run_node
+from node.agent import run_nodes
 from rdz.broker_address import BrokerAddress
 from rdz.errors import InputError
 from rdz.figures import check_picture_path
@@ -67,13 +67,12 @@ def demo(
             file=sys.stderr,
         )
         print(f"Topics are under rdz/{zone.name}/ on {address}.{'' if epochs else ' Ctrl-C stops.'}", file=sys.stderr)
-        stack.enter_context(threadpool_limits(1))
-        threads = stack.enter_context(ThreadPoolExecutor(len(zone.sensors) + 1))
+        threads = stack.enter_context(ThreadPoolExecutor(2))
         stack.callback(stop.set)
-        watcher.daemons += [threads.submit(run_node, zone, name, stop) for name in zone.sensors]
+        watcher.daemons.append(threads.submit(run_nodes, zone, list(zone.sensors), stop))
+        watcher.daemons.append(threads.submit(run_fusion, zone, "joint", stop))
         with progress("Sensors are searching for the pilots") as advance:
             watcher.wait_for_sensors(advance)
-        watcher.daemons.append(threads.submit(run_fusion, zone, "joint", stop))
         _show(zone, islice(watcher.estimates(), epochs), json)
     if watcher.map:
         save_comparison(out, zone, watcher.map)
@@ -115,11 +114,13 @@ class _Watcher:
                 yield delivery.topic, delivery.payload
 
     def wait_for_sensors(self, on_progress: Callable[[float], None]) -> None:
-        heard = set()
+        """On a slow computer, estimates start before the last sensors are ready."""
+        heard, deadline_s = set(), time.monotonic() + 10
         for topic, _ in self._messages():
-            heard.add(topic)
+            if self._topics.report(ANY).id_in(topic):
+                heard.add(topic)
             on_progress(len(heard) / len(self._zone.sensors))
-            if len(heard) >= len(self._zone.sensors):
+            if len(heard) == len(self._zone.sensors) or time.monotonic() > deadline_s:
                 return
 
     def estimates(self) -> Iterator[tuple[ReceiverEstimate, ModelSummary]]:

@@ -1,0 +1,104 @@
+"""Fixtures for all tests. Every server is one that a test starts on loopback."""
+
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from rdz.cli import main
+from tests.support import ZONE, Mosquitto
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("CI"):
+        report.outcome, report.longrepr = "failed", f"In CI a skip is a failure: {report.longrepr}"
+    return report
+
+
+@pytest.fixture(scope="session")
+def field_data():
+    folder = Path(os.environ.get("RDZ_FIELD_DATA", Path(__file__).parents[2] / "shared" / "data"))
+    if not folder.is_dir():
+        pytest.skip(f"the public field data is not in {folder}: set RDZ_FIELD_DATA")
+    return folder.resolve()
+
+
+@pytest.fixture(scope="session")
+def program():
+    """Finds a program from a Debian package."""
+
+    def find(name):
+        return shutil.which(name) or shutil.which(name, path="/usr/sbin") or pytest.skip(f"{name} is not installed")
+
+    return find
+
+
+@pytest.fixture
+def mosquitto(program, tmp_path):
+    broker = Mosquitto(program("mosquitto"), tmp_path)
+    broker.start()
+    yield broker
+    broker.stop()
+
+
+@pytest.fixture
+def write_zone(tmp_path):
+    """Writes the test zone, with some text replaced and some added."""
+
+    def write(*replacements, extra="", name="zone.yaml"):
+        text = ZONE
+        for old, new in replacements:
+            assert old in text
+            text = text.replace(old, new)
+        (tmp_path / name).write_text(text + extra)
+        return tmp_path / name
+
+    return write
+
+
+class Commands:
+    def __init__(self, capsys):
+        self._capsys = capsys
+
+    def __call__(self, *arguments):
+        main(list(map(str, arguments)))
+        return self._capsys.readouterr().out
+
+    def json(self, *arguments):
+        return json.loads(self(*arguments, "--json"))
+
+    def refusal(self, *arguments):
+        with pytest.raises(SystemExit) as stopped:
+            self(*arguments)
+        assert stopped.value.code == 2
+        return self._capsys.readouterr().err
+
+
+@pytest.fixture
+def rdz(capsys):
+    """Runs a command in this process."""
+    return Commands(capsys)
+
+
+@pytest.fixture
+def spawn(tmp_path):
+    """Runs a command in a process group of its own, which is killed after the test."""
+    started = []
+
+    def start(*arguments, **options):
+        command = [sys.executable, "-m", "rdz", *map(str, arguments)]
+        started.append(subprocess.Popen(command, cwd=tmp_path, text=True, start_new_session=True, **options))
+        return started[-1]
+
+    yield start
+    for process in started:
+        if process.poll() is None:
+            os.killpg(process.pid, signal.SIGKILL)
+        process.communicate()
