@@ -50,6 +50,8 @@ class Links:
     bound: IntArray
     shared_sigma_db: FloatArray
     """Links where this is not zero share one error of this size, as those of one drive test do."""
+    drift_sigma_db: FloatArray | float = 0.0
+    """For each source, how far its level in those links may lie from its level in the others."""
 
     def __len__(self) -> int:
         return len(self.gain_db)

@@ -22,7 +22,7 @@ _LEVEL, _SLOPE, _PATTERN, _GAIN = (Parameters._fields.index(name) for name in ("
 
 
 class Effects:
-    """Columns are the shared terms, each source's own, and then sensors' offsets, which predictions leave out."""
+    """Columns are the shared terms, each source's own, and then the readings' offsets, which predictions leave out."""
 
     def __init__(self, links: Links) -> None:
         count = len(links.sources.ids)
@@ -36,19 +36,23 @@ class Effects:
         places = np.bincount(np.unique(np.column_stack([links.sensor, links.rx_m]), axis=0)[:, 0].astype(int))
         roaming = np.flatnonzero((places > 1) | (np.bincount(links.sensor) > _MOST_LOCAL_LINKS))
         self.has_local_gain = ~np.isin(links.sensor, roaming)
-        self.design = np.zeros((len(links), self.width + len(roaming) + 1))
+        past = np.where(links.shared_sigma_db > 0, links.source, -1)
+        self.surveyed = np.unique(past[past >= 0])
+        self.drift_columns = self.width + len(roaming) + np.arange(len(self.surveyed))
+        drift = np.broadcast_to(links.drift_sigma_db, count)[self.surveyed] ** 2 + 1e-6
+        self.design = np.zeros((len(links), self.width + len(roaming) + len(drift) + 1))
         terms = self.terms(links.tx_m, links.rx_m)
         self.design[:, :SHARED] = terms[:, :SHARED]
         np.put_along_axis(self.design, self.own_columns(links.source), terms[:, SHARED:], axis=1)
-        self.design[:, self.width : -1] = links.sensor[:, None] == roaming
+        self.design[:, self.width : -1] = np.hstack([links.sensor[:, None] == roaming, past[:, None] == self.surveyed])
         self.design[:, -1] = links.shared_sigma_db
         self.prior_mean = np.zeros(self.design.shape[1])
         self.prior_mean[:SHARED] = _PRIOR_MEAN
         self.prior_mean[0] = np.median(links.gain_db)
-        self.parameter = np.array([-1] * SHARED + own * count + [_GAIN] * len(roaming) + [-1])
+        self.parameter = np.array([-1] * SHARED + own * count + [_GAIN] * len(roaming) + [-1] * (len(drift) + 1))
         """For each column, the parameter that adds to its prior variance, or −1."""
         self._fixed = np.concatenate(
-            [np.square(_PRIOR_SIGMA), np.zeros(count * len(own)), stated_variance(links)[roaming], [1]]
+            [np.square(_PRIOR_SIGMA), np.zeros(count * len(own)), stated_variance(links)[roaming], drift, [1]]
         )
         self._fixed[self.own_columns(np.flatnonzero(np.isnan(links.sources.power_dbm)))[:, 0]] = FREE_SIGMA_DB**2
 

@@ -9,6 +9,7 @@ from typing import Self
 import numpy as np
 
 from fusion.joint.doubt import Doubt
+from fusion.joint.drift import survey_drift
 from fusion.joint.fitting import Fit, condition, fit_parameters
 from fusion.joint.prediction import Forecast, Predictor
 from fusion.joint.suspects import discounted, fit_without_suspects
@@ -45,7 +46,10 @@ class JointModel(Model):
                 "Give a moving transmitter one id, and its readings times."
             )
         self.links = links
-        fit, self.suspects = fit_without_suspects(links, fit_parameters(links))
+        self._drift_sigma_db, drifted = survey_drift(links)
+        links = replace(links, drift_sigma_db=self._drift_sigma_db)
+        fit, suspects = fit_without_suspects(links, fit_parameters(links))
+        self.suspects = drifted + suspects
         self._posterior, self._solution = _Posterior(fit), fit.solution
 
     def parameters(self) -> dict[str, float]:
@@ -82,7 +86,7 @@ class JointModel(Model):
         """Parameters and suspects stay. On unchanged geometry the factorisation does too, so this is nearly free."""
         model = copy(self)
         model.links = links
-        fit, kept = self._posterior.fit, discounted(links, self.suspects)
+        fit, kept = self._posterior.fit, discounted(replace(links, drift_sigma_db=self._drift_sigma_db), self.suspects)
         fitted = fit.factor.layout.links
         if kept.has_geometry_of(fitted) and _is_as_certain(kept, fitted, fit.factor.parameters.nugget):
             model._solution = fit.factor.solve(np.where(kept.bound == MEASURED, kept.gain_db, fit.solution.values_db))

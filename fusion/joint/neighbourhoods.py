@@ -45,7 +45,7 @@ class Districts:
         fields = 3 + len(links.sources.ids)
         sites = len(np.unique(links.rx_m, axis=0))
         self._whole = len(links) <= 2 * MOST_EXACT_LINKS and (sites * fields <= 900 or sites <= 40)
-        self._budget = int(np.clip(520 // fields, 24, 96) * max(units.usual_size, len(links) / sites))
+        self._budget = int(np.clip(640 // fields, 24, 96) * max(units.usual_size, len(links) / sites))
         self._budget = min(self._budget, 2 * MOST_EXACT_LINKS)
         ground = _Units(links.rx_m[:, :2])
         leaves = [np.arange(len(ground.places))] if self._whole else ground.leaves(self._budget // 3)

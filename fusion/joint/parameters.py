@@ -71,7 +71,9 @@ class Prior:
     def for_layout(cls, links: Links) -> Self:
         """Outdoor shadowing is 4 to 12 dB at any scale, while its correlation distance grows with the links' length."""
         length_m = float(np.median(distances_m(links.tx_m, links.rx_m)))
-        centre = Parameters(4.0**2, 4.0**2, 2.5**2, 0.7**2, 1.4**2, 0.15 * length_m, 1.0, 1.0**2, 0.1**2, 0.5**2)
+        # Where calibrations state their own errors, only the sites' offsets are left for the fit.
+        gain_db = 0.7 if np.isfinite(links.calibration_sigma_db).any() else 1.4
+        centre = Parameters(4.0**2, 4.0**2, 2.5**2, 0.7**2, gain_db**2, 0.15 * length_m, 1.0, 1.0**2, 0.1**2, 0.5**2)
         spread = Parameters(1.5, 1.5, 3.0, 3.0, 3.0, 1.2, 0.6, 2.5, 2.0, 2.5)
         return cls(np.log(centre), np.array(spread))
 

@@ -40,7 +40,7 @@ class _Evidence:
 
 def discounted(links: Links, suspects: Iterable[Suspect]) -> Links:
     """Without the deaf sensors, and with the gain of the miscalibrated ones set free."""
-    kinds = {suspect.sensor_id: suspect.kind for suspect in suspects if suspect.kind != "strong"}
+    kinds = {suspect.sensor_id: suspect.kind for suspect in suspects if suspect.kind in ("deaf", "low", "high")}
     kind = np.array([kinds.get(name, "") for name in links.sensor_ids], str)
     links = replace(links, calibration_sigma_db=np.where(kind != "", np.inf, links.calibration_sigma_db))
     return links.take(kind[links.sensor] != "deaf")
@@ -69,7 +69,8 @@ def fit_without_suspects(links: Links, fit: Fit) -> tuple[Fit, tuple[Suspect, ..
         tried.update(candidates)
         if candidates and few:
             freed = [*suspects.values(), *(Suspect(links.sensor_ids[k], "low", 0) for k in candidates)]
-            evidence = _weigh(fit_parameters(discounted(links, freed), fit.factor.parameters), links)
+            trial = discounted(_at_their_bounds(links, candidates), freed)
+            evidence = _weigh(fit_parameters(trial, fit.factor.parameters), links)
         named = {k: suspect for k in candidates if (suspect := _judge(links, k, evidence, limit))}
         suspects |= named
         if not any(suspect.kind != "strong" for suspect in named.values()):
@@ -79,10 +80,18 @@ def fit_without_suspects(links: Links, fit: Fit) -> tuple[Fit, tuple[Suspect, ..
     return fit, (*suspects.values(), *(one for one in _strong_links(fit) if one.sensor_id not in named_ids))
 
 
+def _at_their_bounds(links: Links, sensors: list[int]) -> Links:
+    """With a free gain, upper bounds alone contradict nothing. Taken as readings, they give the least offset."""
+    silent = np.setdiff1d(sensors, links.sensor[links.bound >= MEASURED])
+    return replace(links, bound=np.where(np.isin(links.sensor, silent), MEASURED, links.bound))
+
+
 def _flat_sensors(fit: Fit) -> list[tuple[int, float]]:
     """Those that read one low level from every source, more evenly than chance allows: their own noise."""
     links, parameters = fit.factor.layout.links, fit.factor.parameters
     heard = links.bound == MEASURED
+    if not heard.any():
+        return []
     sensor, count = links.sensor[heard], len(links.sensor_ids)
     received_db = (links.gain_db + links.sources.offsets_db[links.source])[heard]
     freedom = np.bincount(sensor, minlength=count) - 1
@@ -131,6 +140,8 @@ def _judge(links: Links, sensor: int, evidence: _Evidence, limit: float) -> Susp
         return None
     if offset_db < 0:
         return Suspect(name, "low" if heard.any() else "deaf", offset_db)
+    if not heard.any():
+        return None
     agreeing = len(np.unique(links.source[heard])) >= _LEAST_AGREEING_SOURCES
     return Suspect(name, "high" if agreeing else "strong", offset_db)
 

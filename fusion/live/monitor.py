@@ -65,7 +65,7 @@ class Monitor:
             # What a round that is still running finds will be out of date when there is something to show again.
             self._running = None if self._running and self._running.done() else self._running
             return self.publish_unknown(lack, live)
-        links = live.joined(self._drive_test) if self._drive_test else live
+        links = self._drive_test.joined_to(live) if self._drive_test else live
         radiating = [name for name, emission in self._sensors.emissions(now).items() if emission.on]
         self._collect(0)
         self._running = self._running or self._worker.submit(self._refitter.run, links, radiating)

@@ -50,8 +50,9 @@ class Estimate:
 @dataclass(frozen=True)
 class Suspect:
     sensor_id: str
-    kind: Literal["deaf", "low", "high", "strong"]
-    """`low` and `high` are errors of gain. `strong` is a high reading that may be a real leak, and is kept."""
+    kind: Literal["deaf", "low", "high", "strong", "drift"]
+    """`low` and `high` are errors of gain. `strong` is a high reading that may be a real leak, and is kept.
+    `drift` is a drive test whose level for a source is not the live sensors'."""
     offset_db: float
     """How far it reads above what the other sensors imply."""
     source_id: str | None = None
@@ -66,6 +67,7 @@ class Suspect:
                 "low": f"reads {size} low. Its level is discounted.",
                 "high": f"reads {size} high on all sources. Its level is discounted: rule out a real leak.",
                 "strong": f"reads {self.source_id or 'its sources'} {size} high. It may be a real leak, so it is kept.",
+                "drift": f"lies {size} from what the live sensors imply. Its level is discounted: check its units.",
             }[self.kind]
         )
 

@@ -131,7 +131,8 @@ class PaperModel(Model):
         among += np.diag(self._noise[rows])
         ones = np.ones((len(rows), 1)), np.ones((*across.shape[:2], 1))
         shadowing_db, explained = krige(self._residuals_db[rows], among, across, *ones)
-        return shadowing_db, model.covariance(0.0, seen @ seen.mT, own == own.T) - explained
+        # With a + b = 1, two sources on one mast are the same variable, and rounding may leave a negative variance.
+        return shadowing_db, model.covariance(0.0, seen @ seen.mT, own == own.T) - explained + 1e-6 * (own == own.T)
 
     def updated(self, links: Links) -> Self:
         model = copy(self)

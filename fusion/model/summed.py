@@ -10,7 +10,7 @@ from rdz.arrays import FloatArray
 from rdz.blas import one_thread
 from rdz.decibels import DB_PER_NEPER
 
-FINE, COARSE = 8192, 128
+FINE, COARSE = 32768, 128
 """Draws for a decision, and for a picture."""
 
 

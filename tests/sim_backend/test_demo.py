@@ -1,0 +1,42 @@
+import json
+import os
+import re
+import signal
+from subprocess import PIPE
+
+import pytest
+
+from tests.support import is_listening, wait_until
+
+
+def has_ended(group):
+    try:
+        os.killpg(group, 0)
+    except ProcessLookupError:
+        return True
+    return False
+
+
+def test_ctrl_c_saves_the_map_and_leaves_no_process(spawn, tmp_path):
+    demo = spawn("demo", "--json", stdout=PIPE, stderr=PIPE)
+    epoch = json.loads(demo.stdout.readline())
+    os.killpg(demo.pid, signal.SIGINT)
+    log = demo.communicate(timeout=60)[1]
+    assert epoch["power_dbm"] == pytest.approx(epoch["truth_dbm"], abs=2 * (epoch["upper_dbm"] - epoch["power_dbm"]))
+    assert (demo.returncode, "Traceback" in log, "WARNING" in log) == (0, False, False)
+    assert (tmp_path / "rdz-demo.png").read_bytes().startswith(b"\x89PNG")
+    assert wait_until(lambda: has_ended(demo.pid))
+
+
+def test_the_embedded_broker_ends_even_if_the_demo_is_killed(spawn):
+    demo = spawn("demo", stdout=PIPE, stderr=PIPE)
+    port = int(re.search(r"127.0.0.1:(\d+)", demo.stderr.readline() + demo.stderr.readline())[1])
+    assert is_listening(port)
+    demo.kill()
+    assert wait_until(lambda: not is_listening(port))
+
+
+def test_it_stops_by_itself_and_can_use_another_broker(spawn, mosquitto):
+    demo = spawn("demo", "--epochs", 2, "--broker", mosquitto.address, stdout=PIPE)
+    printed = demo.communicate(timeout=120)[0]
+    assert (demo.returncode, re.findall(r"^ +(\d) ", printed, re.MULTILINE)) == (0, ["1", "2"])
