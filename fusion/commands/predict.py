@@ -33,11 +33,9 @@ def predict(survey: Path, /, *, at: Path, out: Path, method: Method = "joint", j
     points = loaded.points(at)
     with progress("Fitting and predicting") as advance:
         model = fit_aloud(survey, loaded, method)
-        parts = [
-            np.stack([e.power_db, e.sigma_db, e.sigma_reading_db], -1)
-            for e in model.predict_in_parts(points.places_m, advance)
-        ]
-    values = np.concatenate(parts)
+        values = model.predict_in_parts(
+            points.places_m, lambda e: np.stack([e.power_db, e.sigma_db, e.sigma_reading_db], -1), advance
+        )
     rows = (
         (source_id, point_id, *numbers)
         for source, source_id in enumerate(model.links.sources.ids)

@@ -3,6 +3,7 @@
 from itertools import groupby
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from fusion.joint.fitting import Fit
 from fusion.joint.likelihood import Factor
@@ -25,7 +26,7 @@ class Doubt:
         shares = np.array([*parameters[:4], *[0] * (len(parameters) - 4)]) / sum(parameters[:4])
         self.inflation = float(np.exp(shares @ fit.log_covariance @ shares / 2))
         """The posterior mean of the total variance, over its fitted value."""
-        self._groups: list[tuple[Kriger, FloatArray, FloatArray]] = []
+        self._groups: list[tuple[Parameters, FloatArray, FloatArray]] = []
         if len(links) > MOST_EXACT_LINKS:
             return
         # With the kernel's parameters first, the later axes leave it alone, and can share their correlations.
@@ -39,17 +40,20 @@ class Doubt:
                 solution, kriger = factor.solve(fit.solution.values_db), Kriger(factor, np.arange(len(links)))
                 coefficients.append(solution.coefficients)
                 weights.append(kriger.weights(solution) * field_sigmas(factor))
-            self._groups.append((kriger, np.stack(coefficients, axis=-1), np.stack(weights, axis=-1).swapaxes(0, 1)))
+            stacked = np.stack(weights, axis=-1).swapaxes(0, 1).astype(np.float32)
+            self._groups.append((factor.parameters, np.stack(coefficients, axis=-1), stacked))
+        self._sites_m = kriger.sites_m
 
     def covariance(self, sightlines: Sightlines, places_m: FloatArray) -> FloatArray | float:
         if not self._groups:
             return 0.0
-        means = np.concatenate(
-            [
-                sightlines.trend(coefficients) + sightlines.shadowing(kriger.correlations(places_m) @ weights)
-                for kriger, coefficients, weights in self._groups
-            ],
-            axis=-1,
-        )
+        # This is a small correction, for which single precision will do.
+        log_m = np.log(np.maximum(cdist(places_m, self._sites_m), 1e-30))
+        parts = []
+        for kernel, coefficients, weights in self._groups:
+            log_halvings = (log_m - np.log(kernel.correlation_distance_m)).astype(np.float32) * np.float32(kernel.shape)
+            correlations = np.exp(np.exp(log_halvings) * np.float32(-np.log(2)))
+            parts.append(sightlines.trend(coefficients) + sightlines.shadowing(correlations @ weights))
+        means = np.concatenate(parts, axis=-1)
         moves = (means[..., :-1] - means[..., -1:]).swapaxes(0, 1)
         return moves @ moves.mT

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyproj
 
-from fusion.model.base import Model
+from fusion.model.base import Estimate, Model
 from fusion.model.summed import COARSE, SummedPower
 from fusion.survey import Survey
 from rdz.arrays import FloatArray
@@ -74,12 +74,13 @@ def compute_raster(
     limit_db: float | None,
     on_progress: Callable[[float], None],
 ) -> Raster:
-    parts = []
-    for estimate in model.predict_in_parts(at_height(canvas.to_survey(grid.centres()), height_m), on_progress):
+    def digest(estimate: Estimate) -> FloatArray:
         summed = SummedPower(estimate.of(source_ids), COARSE)
         chance = [] if limit_db is None else [summed.chance_above(limit_db)]
-        parts.append(np.array([summed.exceeded_with(0.5), summed.sigma_db, *chance], np.float32))
-    layers = np.concatenate(parts, axis=1).reshape(-1, grid.rows, grid.columns)
+        return np.array([summed.exceeded_with(0.5), summed.sigma_db, *chance], np.float32).T
+
+    values = model.predict_in_parts(at_height(canvas.to_survey(grid.centres()), height_m), digest, on_progress)
+    layers = values.T.reshape(-1, grid.rows, grid.columns)
     return Raster(
         canvas, grid, source_ids, limit_db, dict(zip(("power_db", "sigma_db", "p_exceed"), layers, strict=False))
     )

@@ -1,7 +1,9 @@
 """What a fitted model offers, whichever method made it."""
 
+import os
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import ClassVar, Literal, Self
 
@@ -10,6 +12,9 @@ import numpy as np
 from fusion.links import Links
 from rdz.arrays import FloatArray
 from rdz.errors import InputError
+
+_MOST_THREADS = 3
+"""Each holds about 100 MB while it predicts."""
 
 
 class FitError(InputError):
@@ -86,12 +91,20 @@ class Model(ABC):
     def predict(self, places_m: FloatArray) -> Estimate:
         """Places are rows of east, north and height."""
 
-    def predict_in_parts(self, places_m: FloatArray, on_progress: Callable[[float], None]) -> Iterator[Estimate]:
-        """For very many places, whose covariances would not fit in memory together."""
-        step = max(2**22 // (64 + len(self.links.sources.ids) ** 2), 1)
-        for start in range(0, len(places_m), step):
-            yield self.predict(places_m[start : start + step])
-            on_progress(min((start + step) / len(places_m), 1))
+    def predict_in_parts(
+        self, places_m: FloatArray, digest: Callable[[Estimate], FloatArray], on_progress: Callable[[float], None]
+    ) -> FloatArray:
+        """For very many places, whose covariances would not fit in memory together. `digest` gives a row a place."""
+        step = max(2**21 // (64 + len(self.links.sources.ids) ** 2), 1)
+        starts, parts = range(0, len(places_m), step), []
+        pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS))
+        try:
+            for part in pool.map(lambda start: digest(self.predict(places_m[start : start + step])), starts):
+                parts.append(part)
+                on_progress(len(parts) / len(starts))
+        finally:
+            pool.shutdown(cancel_futures=True)
+        return np.concatenate(parts)
 
     @abstractmethod
     def updated(self, links: Links) -> Self:

@@ -9,6 +9,8 @@ from node.receiver.search import DEEP_SEGMENT, Candidate
 from node.receiver.template import MAX_DRIFT, Template
 from rdz.arrays import ComplexArray, FloatArray
 
+FEW_CHIPS = 400
+"""A pilot with fewer is a burst or a short code, whose fit takes much from its neighbours."""
 _WITHIN_FRAME = np.arange(FRAME) - (FRAME - 1) / 2
 
 
@@ -140,7 +142,7 @@ class Component:
         unseen_paths = (4 * self._noise) ** 2
         gathered = self._taps * self._noise**2 + gain.freedom * noise**2 / 2
         self.variance = (2 * energy * self._noise + gathered + unseen_paths) * scale**2
-        self.is_greedy = self._taps + gain.freedom > 0.002 * len(data) or template.chips < 400
+        self.is_greedy = self._taps + gain.freedom > 0.002 * len(data) or template.chips < FEW_CHIPS
         # As much again lies in paths that were too weak to tell from the interference.
         self.misfit = (2 * self._taps * self._noise + gain.freedom * noise) * scale
 

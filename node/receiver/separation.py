@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from node.receiver.component import Component
+from node.receiver.component import FEW_CHIPS, Component
 from node.receiver.interference import Notch, find_notch, without_bursts
 from node.receiver.search import DEEP_SEGMENT, GLANCE_SEGMENT, Candidate, Search
 from node.receiver.template import Template
@@ -14,7 +14,7 @@ from rdz.arrays import ComplexArray
 
 _TRACKING_REACH_HZ = 250.0
 _MAX_SWEEPS = 8
-_HARMLESS = 0.02
+_HARMLESS = 0.05
 """A misfit under this share of the residual is not worth a refit."""
 _MAX_COMPONENTS = 3
 
@@ -106,25 +106,29 @@ class Separation:
 
     def refit(self) -> None:
         """Refit each pilot against what the others leave, until nothing moves. This is the joint least-squares fit."""
+        settled = True
         for sweep in range(_MAX_SWEEPS if self.components else 0):
             before = {name: self.power(name) for name in self.components}
             had_notch = self._notch
             if sweep < 2 or had_notch:
                 self._refit_interference()
             left = self._left()
-            needed = bool(sweep or had_notch or self._notch)
+            needed = not settled or (not sweep and bool(had_notch or self._notch))
             for name in sorted(before, key=lambda name: (-before[name], name)):
                 first, *others = self.components[name]
                 # Once a pilot is refitted, so are all weaker ones, to which it may have given power back.
                 needed |= bool(others) or first.misfit > _HARMLESS * left or first.is_greedy
                 for part in self.components[name] if needed else ():
                     part.refine(self._residual, self._notch)
-            settled = all(
-                abs(self.power(name) - power) <= max(0.004 * power, 0.5 * np.sqrt(self.variance(name)))
-                for name, power in before.items()
-            )
+            settled = all(self._has_settled(name, power) for name, power in before.items())
             if settled and self._left() > 0.5 * left:
                 break
+
+    def _has_settled(self, name: str, before: float) -> bool:
+        """The fit of a long pilot converges so fast that its next step would be a hundredth of its last."""
+        first, *others = self.components[name]
+        share, sigmas = (0.004, 0.5) if others or first.template.chips < FEW_CHIPS else (0.04, 1.0)
+        return bool(abs(self.power(name) - before) <= max(share * before, sigmas * np.sqrt(self.variance(name))))
 
     def drop_impostors(self) -> bool:
         """Give back what was taken for a pilot, but no longer stands out once the others are gone."""

@@ -48,6 +48,8 @@ class Receiver:
         longest = max((template.period for template in self._templates.values()), default=0)
         self.least_samples = FRAME * math.ceil(max(longest, 1024) / FRAME)
         self._block = max(_BLOCK, 2 * self.least_samples)
+        # glibc hands working arrays back to the kernel, to be faulted in anew, until it has freed a larger block.
+        np.empty(2**24, np.uint8)
 
     def measure(self, samples: ComplexArray) -> Reading:
         """One reading of samples that have no gaps."""
