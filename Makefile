@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-DEBIAN_PACKAGES := mosquitto mosquitto-clients gdal-bin
+DEBIAN_PACKAGES := mosquitto mosquitto-clients gdal-bin libiio0
 
 .PHONY: demo test lint debian-packages
 

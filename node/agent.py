@@ -5,14 +5,15 @@ import secrets
 import threading
 import time
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from itertools import cycle
 
+from node.frontend import Frontend, Shot
 from node.receiver.tracker import Receiver
 from rdz.errors import InputError
 from rdz.messages import Health, Report
 from rdz.mqtt import Connection, Publish
-from rdz.radio import Capture, Radio, RadioError
+from rdz.radio import RadioError
 from rdz.topics import Topics
 from rdz.zone.values import Zone
 
@@ -23,70 +24,86 @@ class Agent:
     """A radio that fails is reopened at the next step. Until it works, `health` says why and no report goes out."""
 
     def __init__(self, zone: Zone, sensor_id: str, publish: Publish) -> None:
-        self._sensor = zone.sensor(sensor_id)
-        if self._sensor.radio is None:
-            raise InputError(f"{zone.path}: sensors.{sensor_id} has no radio. Add one, such as `radio: {{kind: sim}}`.")
-        self._setup = self._sensor.radio
-        self._zone, self._id, self._publish = zone, sensor_id, publish
+        self.frontend = Frontend(zone, sensor_id)
+        self._calibration = zone.sensor(sensor_id).calibration
+        self._id, self._publish = sensor_id, publish
         self._topics = Topics(zone.name)
-        self._receiver = Receiver(zone.pilots, zone.channel.sample_rate_hz, zone.channel.search_reach_hz)
-        self._radio: Radio | None = None
+        self._receiver = Receiver.for_zone(zone)
         self._boot = secrets.token_hex(6)
         self._seq = 0
         self._faults = 0
+        self._lost_captures = 0
         self._fault: str | None = None
-        self._latest: Report | None = None
+        self._last_fault: str | None = None
+        self._latest: tuple[Shot, Report] | None = None
 
     def step(self) -> None:
         try:
-            capture = self._capture()
-            reading = self._receiver.measure(capture.samples)
+            shot = self.frontend.shoot()
+            report = self._report(shot)
         except (RadioError, OSError, InputError) as error:
             # Bad input before the first report is a mistake in the settings, which trying again will not cure.
             if isinstance(error, InputError) and self._latest is None:
                 raise
             self._note_fault(str(error))
         else:
-            if self._sensor.calibration:
-                reading = reading.in_dbm(self._sensor.calibration.offset_db)
-            self._latest = Report(time=capture.time_s, boot=self._boot, seq=self._seq, **dict(reading))
+            if self._fault:
+                log.info("sensor %s: the radio works again", self._id)
+            self._latest, self._fault = (shot, report), None
             self._seq += 1
-            self._fault = None
-            self._publish(self._topics.report(self._id), self._latest)
+            self._lost_captures += report.lost_samples
+            self._publish(self._topics.report(self._id), report)
         self._publish(self._topics.health(self._id), self._health())
 
     def close(self) -> None:
-        radio, self._radio = self._radio, None
-        if radio:
-            with suppress(RadioError, OSError):
-                radio.close()
+        self.frontend.close()
 
-    def _capture(self) -> Capture:
-        if self._radio is None:
-            self._radio = self._setup.driver(self._setup.settings, self._zone, self._id)
-        capture = self._radio.capture(round(self._zone.capture_s * self._zone.channel.sample_rate_hz))
-        # Even with no antenna there is noise. Measured, a constant would give a bound that says all is quiet.
-        if (capture.samples == capture.samples[:1]).all():
-            raise RadioError("every sample is the same")
-        return capture
+    def _report(self, shot: Shot) -> Report:
+        reading, correction = self._receiver.measure(shot.capture.samples), shot.correction
+        return Report(
+            time=shot.capture.time_s,
+            boot=self._boot,
+            seq=self._seq,
+            lost_samples=shot.capture.lost_samples,
+            gain_db=shot.gain_db,
+            calibration_sigma_db=correction.sigma_db if correction else None,
+            **dict(reading.in_dbm(correction.offset_db) if correction else reading),
+        )
 
     def _note_fault(self, fault: str) -> None:
         if fault != self._fault:
             log.error("sensor %s: the radio failed: %s. It will be reopened.", self._id, fault.rstrip("."))
-        self._fault = fault
+        self._fault = self._last_fault = fault
         self._faults += 1
         self.close()
 
     def _health(self) -> Health:
-        clipped = bool(self._latest and self._latest.clipped)
-        return Health(
-            state="fault" if self._fault else "clipping" if clipped else "ok",
-            last_capture=self._latest.time if self._latest else None,
-            clipped=clipped,
-            calibrated=self._sensor.calibration is not None,
+        health = Health(
+            state="fault",
+            calibrated=self._calibration is not None,
             radio_faults=self._faults,
+            lost_captures=self._lost_captures,
             fault=self._fault,
+            last_fault=self._last_fault,
         )
+        if self._latest is None:
+            return health
+        shot, report = self._latest
+        age_days = shot.correction.age_days(report.time) if shot.correction else None
+        is_old = bool(age_days and self._calibration and age_days > self._calibration.max_age_days)
+        state = "clipping" if report.clipped else "warning" if is_old or report.lost_samples else "ok"
+        latest = {
+            "state": "fault" if self._fault else state,
+            "last_capture": report.time,
+            "clipped": report.clipped,
+            "lost_samples": report.lost_samples,
+            "gain_db": shot.gain_db,
+            "serial": shot.capture.serial,
+            "temperature_c": shot.capture.temperature_c,
+            "calibration_age_days": age_days,
+            "calibration_old": is_old,
+        }
+        return health.model_copy(update=latest)
 
 
 def run_nodes(

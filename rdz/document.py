@@ -34,14 +34,14 @@ class Document:
     The schema decides what a scalar means. YAML's own guesses make `915e6` text, `no` false and `010` eight.
     """
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, writer: str = "rdz init") -> None:
         self.path = path
         self._lines: dict[Keys, int] = {(): 1}
         self._problems: list[tuple[int, str]] = []
         self._values = 0
         root = self._compose(read_text(path, MAX_BYTES))
         if not isinstance(root, yaml.MappingNode):
-            raise InputError(f"{path}:1: expected lines of `key: value`. `rdz init` writes an example.")
+            raise InputError(f"{path}:1: expected lines of `key: value`. `{writer}` writes such a file.")
         self.content: dict[str, Any] = self._convert(root, ())
 
     def problem(self, keys: Keys, message: str) -> None:

@@ -2,7 +2,7 @@
 
 import codecs
 import logging
-import os
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -49,7 +49,7 @@ def replacing(path: Path) -> Iterator[Path]:
     if path.exists() and not path.is_file() and not path.is_dir():
         yield path  # A pipe or a device such as /dev/stdout must be written to, never replaced.
         return
-    scratch = path.with_name(f".{path.stem}.{os.getpid()}{path.suffix}")
+    scratch = path.with_name(f".{path.stem}.{threading.get_native_id()}{path.suffix}")
     try:
         yield scratch
         scratch.replace(path)

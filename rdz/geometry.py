@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from rdz.arrays import FloatArray
+from rdz.arrays import BoolArray, FloatArray
 
 if TYPE_CHECKING:
     import pyproj
@@ -71,6 +71,10 @@ class Circle:
         angle = np.linspace(0, 2 * np.pi, count, endpoint=False)
         return np.column_stack([self.x_m + self.radius_m * np.cos(angle), self.y_m + self.radius_m * np.sin(angle)])
 
+    def nearest_on_edge(self, xy_m: FloatArray) -> FloatArray:
+        angle = np.arctan2(xy_m[:, 1] - self.y_m, xy_m[:, 0] - self.x_m)
+        return np.column_stack([self.x_m + self.radius_m * np.cos(angle), self.y_m + self.radius_m * np.sin(angle)])
+
     def depth_m(self, position: Position) -> float:
         """Distance from the edge: positive inside, negative outside."""
         return self.radius_m - float(np.hypot(position.x_m - self.x_m, position.y_m - self.y_m))
@@ -101,6 +105,16 @@ class Polygon:
 
         shares = np.arange(count) / count
         return shapely.get_coordinates(shapely.line_interpolate_point(self._shape.exterior, shares, normalized=True))
+
+    def holds(self, xy_m: FloatArray) -> BoolArray:
+        import shapely
+
+        return shapely.contains_xy(self._shape, *xy_m.T)
+
+    def nearest_on_edge(self, xy_m: FloatArray) -> FloatArray:
+        import shapely
+
+        return shapely.get_coordinates(shapely.shortest_line(self._shape.exterior, shapely.points(xy_m)))[::2]
 
     def depth_m(self, position: Position) -> float:
         """Distance from the edge: positive inside, negative outside."""

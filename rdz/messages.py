@@ -113,22 +113,35 @@ class Report(Reading, Message):
     """`time` is that of the first sample. `boot` and `seq` together name the report."""
 
     boot: str | None = Field(None, max_length=64)
-    seq: int | None = Field(None, ge=0)
+    seq: int | None = Field(None, ge=0, lt=2**63)
+    lost_samples: bool = False
+    """The capture may have a gap, so that its powers may read low."""
+    calibration_sigma_db: Sigma | None = None
+    gain_db: Decibels | None = None
 
 
 class Health(Message):
-    state: Literal["ok", "clipping", "fault"]
-    last_capture: Time | None
-    clipped: bool
-    calibrated: bool
-    radio_faults: int
-    fault: str | None
+    state: Literal["ok", "warning", "clipping", "fault"]
+    last_capture: Time | None = None
+    clipped: bool = False
+    lost_samples: bool = False
+    lost_captures: int = 0
+    """How many reports since the start had `lost_samples`."""
+    radio_faults: int = 0
+    fault: str | None = None
     """What is wrong now, if anything."""
+    last_fault: str | None = None
+    gain_db: Decibels | None = None
+    serial: str = ""
+    temperature_c: float | None = None
+    calibrated: bool = False
+    calibration_age_days: int | None = None
+    calibration_old: bool = False
 
     @computed_field  # type: ignore[prop-decorator]
     @property
     def level(self) -> int:
-        return {"ok": 0, "clipping": 1, "fault": 2}[self.state]
+        return {"ok": 0, "warning": 1, "clipping": 1, "fault": 2}[self.state]
 
 
 class TransmitterState(Message):
@@ -137,7 +150,10 @@ class TransmitterState(Message):
     on: bool = True
     power_dbm: Decibels | None = None
     pilot_dbm: Decibels | None = None
-    center_hz: float | None = None
+    center_hz: float | None = Field(None, ge=1e5, le=1e12)
+    wanted_dbm: Decibels | None = None
+    """What it would radiate if it were free to. By default the more of `power_dbm` and the zone file's."""
+    fault: str | None = None
     x: Metres | None = None
     y: Metres | None = None
     lat: float | None = Field(None, ge=-90, le=90)
@@ -153,6 +169,66 @@ class TransmitterState(Message):
         return value
 
 
+class Permit(Message):
+    action: Literal["continue", "reduce", "move", "stop"]
+    max_power_dbm: Decibels | None = None
+    """EIRP, with the pilot. None for a stop."""
+    center_hz: float | None = None
+    valid_for_s: float = Field(gt=0, le=86400)
+    """Counted from `time`."""
+    reason: str | None = None
+    by_operator: bool = False
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def level(self) -> int:
+        return ("continue", "reduce", "move", "stop").index(self.action)
+
+
+class Order(Message):
+    """An operator's stop, or its release."""
+
+    stop: bool
+    reason: str = Field("", max_length=200)
+
+
+class Alert(Message):
+    id: str
+    kind: str
+    state: Literal["raised", "cleared"]
+    since: Time
+    place: str
+    """A receiver, a sensor, a transmitter, `boundary` or `fusion`."""
+    text: str
+    x: Metres | None = None
+    y: Metres | None = None
+    margin_db: Decibels | None = None
+    """Negative by as much as the place is over what it should be."""
+    shares: dict[str, Probability] = {}
+    """Each transmitter's share of the power there."""
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def level(self) -> int:
+        return 0 if self.state == "cleared" else 2 if self.kind in ("leakage", "permit") else 1
+
+
+class ZoneSummary(Message):
+    """The worst of all limits."""
+
+    state: RiskState
+    margin_db: Decibels | None = None
+    place: str | None = None
+    reason: str | None = None
+    sensors: int = 0
+    alerts: int = 0
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def level(self) -> int:
+        return LEVELS[self.state]
+
+
 class ReceiverEstimate(Message):
     """All transmitters summed at a protected receiver. The powers are None where nothing supports a figure."""
 
@@ -163,6 +239,12 @@ class ReceiverEstimate(Message):
     upper_dbm: Decibels | None = None
     margin_db: Decibels | None = None
     p_exceed: Probability | None = None
+    protected: bool = True
+    """False outside its hours, when the state is `ok` whatever the power."""
+    x: Metres | None = None
+    y: Metres | None = None
+    """Where the figures hold: for an area or the boundary, its worst point."""
+    shares: dict[str, Probability] = {}
     reason: str | None = None
 
     @computed_field  # type: ignore[prop-decorator]

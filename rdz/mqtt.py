@@ -2,7 +2,7 @@
 
 import logging
 import queue
-import ssl
+import sys
 import threading
 import time
 import uuid
@@ -17,6 +17,7 @@ import paho.mqtt.client as paho
 from paho.mqtt.enums import CallbackAPIVersion
 
 from rdz.broker_address import BrokerAddress
+from rdz.credentials import Credentials
 from rdz.messages import Message, Status
 from rdz.topics import Topic
 
@@ -26,8 +27,10 @@ MAX_WAITING = 10_000
 """Messages kept in each direction while the other side is slow or away. Beyond this the oldest goes."""
 _MAX_IN_FLIGHT = 100
 _KEEPALIVE_S = 10
+_GONE = "has gone"
 
-Publish = Callable[[Topic[Any], Message], None]
+Publish = Callable[[Topic[Any], Message | bytes], None]
+"""A message may be encoded already. An empty one withdraws what is retained."""
 
 
 @dataclass(frozen=True)
@@ -52,17 +55,19 @@ class Connection:
         self.address = address
         self.dropped = 0
         """Messages lost from a full queue."""
+        self.problem: str | None = None
+        """Why the broker was lost, while it is."""
         self._subscriptions = subscriptions
         self._status = status
         self._inbox: queue.Queue[Delivery] = queue.Queue(MAX_WAITING)
         # paho's own queue refuses the newest message when full, so it gets only what can be sent now.
         self._outbox: OrderedDict[str | int, tuple[str, bytes, bool]] = OrderedDict()
+        self._retained: dict[str, bytes] = {}
         self._serial = count()
         self._in_flight = 0
         self._changed = threading.Condition()
         self._ready = False
         self._closed = False
-        self._complained = False
         self._sender = threading.Thread(target=self._send_forever, name="mqtt-sender", daemon=True)
         # Clients that share an id evict each other for ever, so the id is random.
         self._client = paho.Client(CallbackAPIVersion.VERSION2, client_id=f"rdz{uuid.uuid4().hex[:20]}")
@@ -74,13 +79,17 @@ class Connection:
         client.reconnect_delay_set(1, 8)
         client.max_inflight_messages_set(_MAX_IN_FLIGHT)
         client.on_connect = self._on_connect
-        client.on_connect_fail = lambda *_: self._lost("cannot be reached")
-        client.on_disconnect = lambda *_: self._lost("has gone")
+        # paho gives no reason, but calls this while it handles the exception.
+        client.on_connect_fail = lambda *_: self._lost(f"cannot be reached ({sys.exception()})")
+        client.on_disconnect = lambda *_: self._lost(_GONE)
         client.on_subscribe = self._on_subscribe
         client.on_publish = self._on_publish
         client.on_message = self._on_message
+        credentials = Credentials.from_environment()
+        if credentials.username:
+            client.username_pw_set(credentials.username, credentials.password)
         if self.address.tls:
-            client.tls_set_context(ssl.create_default_context())
+            client.tls_set_context(credentials.tls_context())
         if self._status:
             client.will_set(self._status.name, Status(state="offline").encode(), qos=1, retain=True)
 
@@ -112,11 +121,16 @@ class Connection:
         with self._changed:
             return self._changed.wait_for(lambda: self._ready, timeout_s)
 
-    def publish(self, topic: Topic[Any], message: Message) -> None:
+    def publish(self, topic: Topic[Any], message: Message | bytes) -> None:
         """Queue a message at QoS 1. A retained one replaces any on its topic that is still waiting."""
-        payload = message.encode()
+        payload = message if isinstance(message, bytes) else message.encode()
         with self._changed:
-            self._outbox[topic.name if topic.retained else next(self._serial)] = (topic.name, payload, topic.retained)
+            key = topic.name if topic.retained or topic.superseded else next(self._serial)
+            self._outbox[key] = (topic.name, payload, topic.retained)
+            if topic.retained and payload:
+                self._retained[topic.name] = payload
+            else:
+                self._retained.pop(topic.name, None)
             if len(self._outbox) > MAX_WAITING:
                 del self._outbox[next((key for key in self._outbox if isinstance(key, int)), next(iter(self._outbox)))]
                 self.dropped += 1
@@ -146,6 +160,9 @@ class Connection:
             self._lost(f"refuses the connection ({reason})")
             return
         log.debug("connected to %s", self.address)
+        with self._changed:
+            # A broker that restarts may have forgotten what it retained.
+            self._outbox.update({name: (name, payload, True) for name, payload in self._retained.items()})
         if self._status:
             self.publish(self._status, Status(state="online", time=time.time()))
         if self._subscriptions:
@@ -161,17 +178,19 @@ class Connection:
         self._became_ready()
 
     def _became_ready(self) -> None:
-        if self._complained:
+        if self.problem:
             log.info("the broker at %s is back", self.address)
         with self._changed:
-            self._ready, self._complained = True, False
+            self._ready, self.problem = True, None
             self._changed.notify_all()
 
     def _lost(self, how: str) -> None:
         with self._changed:
-            if not (self._complained or self._closed):
+            # A refusal is followed by a disconnection, which says less.
+            how = self.problem if self.problem and how == _GONE else how
+            if how != self.problem and not self._closed:
                 log.warning("the broker at %s %s; trying again", self.address, how)
-            self._ready, self._complained = False, True
+            self._ready, self.problem = False, how
             self._changed.notify_all()
 
     def _on_publish(self, *_: Any) -> None:

@@ -18,8 +18,8 @@ def print_json(result: object) -> None:
     print(json.dumps(result, allow_nan=False), flush=True)
 
 
-def print_table(columns: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    """The first column is aligned left and the rest right. Cells are text, never markup."""
+def print_table(columns: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1) -> None:
+    """The first columns are aligned left and the rest right. Cells are text, never markup."""
     from rich import box
     from rich.console import Console
     from rich.table import Table
@@ -27,7 +27,7 @@ def print_table(columns: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
 
     table = Table(box=box.SIMPLE_HEAD, show_edge=False)
     for index, column in enumerate(columns):
-        table.add_column(Text(column), justify="right" if index else "left", overflow="fold")
+        table.add_column(Text(column), justify="left" if index < text_columns else "right", overflow="fold")
     for row in rows:
         table.add_row(*map(Text, row))
     console = Console()

@@ -16,6 +16,8 @@ class Topic(Generic[MessageT]):
     name: str
     message: type[MessageT]
     retained: bool
+    superseded: bool = False
+    """Whether a newer message makes one that is still waiting useless, as it does for any that is retained."""
 
     def id_in(self, name: str) -> str | None:
         """The id that stands for `ANY` in a received topic's name, or None if the topic is another one."""
@@ -30,6 +32,10 @@ class Topics:
     def __init__(self, zone_name: str) -> None:
         self.root = f"rdz/{zone_name}"
         self.fusion_status = Topic(f"{self.root}/fusion/status", messages.Status, retained=True)
+        self.summary = Topic(f"{self.root}/fusion/summary", messages.ZoneSummary, retained=True)
+        self.boundary_limit = Topic(f"{self.root}/boundary", messages.ReceiverEstimate, retained=True)
+        self.event = Topic(f"{self.root}/event", messages.Alert, retained=False)
+        self.order_for_all = Topic(f"{self.root}/operator/all", messages.Order, retained=True)
         self.model = Topic(f"{self.root}/fusion/model", messages.ModelSummary, retained=True)
         self.boundary = Topic(f"{self.root}/fusion/boundary", messages.BoundaryProfile, retained=True)
         self.map = Topic(f"{self.root}/fusion/map", messages.LeakageMap, retained=True)
@@ -43,8 +49,23 @@ class Topics:
     def health(self, sensor_id: str) -> Topic[messages.Health]:
         return Topic(f"{self.root}/node/{sensor_id}/health", messages.Health, retained=True)
 
+    def probe(self, sensor_id: str) -> Topic[messages.Message]:
+        return Topic(f"{self.root}/node/{sensor_id}/probe", messages.Message, retained=False)
+
     def receiver(self, receiver_id: str) -> Topic[messages.ReceiverEstimate]:
         return Topic(f"{self.root}/receiver/{receiver_id}", messages.ReceiverEstimate, retained=True)
 
     def transmitter_state(self, transmitter_id: str) -> Topic[messages.TransmitterState]:
         return Topic(f"{self.root}/tx/{transmitter_id}/state", messages.TransmitterState, retained=True)
+
+    def experiment(self, transmitter_id: str) -> Topic[messages.TransmitterState]:
+        return Topic(f"{self.root}/tx/{transmitter_id}/experiment", messages.TransmitterState, retained=True)
+
+    def permit(self, transmitter_id: str) -> Topic[messages.Permit]:
+        return Topic(f"{self.root}/tx/{transmitter_id}/permit", messages.Permit, retained=False, superseded=True)
+
+    def order(self, transmitter_id: str) -> Topic[messages.Order]:
+        return Topic(f"{self.root}/operator/tx/{transmitter_id}", messages.Order, retained=True)
+
+    def alert(self, alert_id: str) -> Topic[messages.Alert]:
+        return Topic(f"{self.root}/alert/{alert_id}", messages.Alert, retained=True)

@@ -33,7 +33,10 @@ def random_paths(generator: np.random.Generator, first_s: float, count: int = 3)
     return tuple(zip(delays_s.tolist(), amplitudes.tolist(), strict=True))
 
 
-def samples_of(arrival: Arrival, count: int, sample_rate_hz: float, generator: np.random.Generator) -> ComplexArray:
+def samples_of(
+    arrival: Arrival, count: int, sample_rate_hz: float, generator: np.random.Generator, start_s: float | None = None
+) -> ComplexArray:
+    """Without a start time, the carrier's phase is random."""
     pilot = arrival.pilot.within(sample_rate_hz)
     frequencies_hz = pilot.harmonics / pilot.period_s
     lines = pilot.coefficients * sum(a * np.exp(-2j * np.pi * frequencies_hz * delay_s) for delay_s, a in arrival.paths)
@@ -42,12 +45,12 @@ def samples_of(arrival: Arrival, count: int, sample_rate_hz: float, generator: n
     # Linear interpolation droops by sinc², which is put right beforehand.
     table = Pilot(pilot.harmonics, lines / np.sinc(pilot.harmonics / size) ** 2, pilot.period_s).period(size)
     table = np.append(table, table[0]).astype(np.complex64)
-    time_s = np.arange(count) / sample_rate_hz
+    time_s = np.arange(count) / sample_rate_hz + (start_s or 0)
     position = time_s * ((1 + arrival.drift) * size / pilot.period_s)
     whole = position.astype(np.int64)
     fraction = (position - whole).astype(np.float32)
     whole &= size - 1
-    turns = arrival.offset_hz * time_s + generator.random()
+    turns = arrival.offset_hz * time_s + (generator.random() if start_s is None else 0)
     if arrival.linewidth_hz:
         turns += np.cumsum(generator.normal(0, np.sqrt(arrival.linewidth_hz / (2 * np.pi * sample_rate_hz)), count))
     angle = (2 * np.pi * (turns - np.floor(turns))).astype(np.float32)

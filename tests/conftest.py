@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 from rdz.cli import main
+from rdz.mqtt import Connection
 from tests.support import ZONE, Mosquitto
 
 
@@ -20,6 +21,11 @@ def pytest_runtest_makereport():
     if report.skipped and os.environ.get("CI"):
         report.outcome, report.longrepr = "failed", f"In CI a skip is a failure: {report.longrepr}"
     return report
+
+
+@pytest.fixture(autouse=True)
+def own_state_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("STATE_DIRECTORY", str(tmp_path / "state"))
 
 
 @pytest.fixture(scope="session")
@@ -46,6 +52,14 @@ def mosquitto(program, tmp_path):
     broker.start()
     yield broker
     broker.stop()
+
+
+@pytest.fixture
+def listener(mosquitto):
+    """Hears all that is said about the test zone."""
+    with Connection(mosquitto.address, ("rdz/field/#",)) as connection:
+        assert connection.wait_until_ready(20)
+        yield connection
 
 
 @pytest.fixture

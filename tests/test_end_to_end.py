@@ -8,7 +8,6 @@ import pytest
 
 from rdz import load_zone
 from rdz.messages import format_time
-from rdz.mqtt import Connection
 from sim_backend import true_power_dbm
 from tests.support import NO_BROKER, next_message
 
@@ -18,13 +17,6 @@ DISH = "rdz/field/receiver/dish"
 @pytest.fixture
 def zone(write_zone, mosquitto):
     return write_zone((NO_BROKER, str(mosquitto.address)))
-
-
-@pytest.fixture
-def listener(mosquitto):
-    with Connection(mosquitto.address, ("rdz/field/#",)) as connection:
-        assert connection.wait_until_ready(20)
-        yield connection
 
 
 def test_iq_becomes_an_estimate_that_matches_the_worlds_truth(zone, listener, spawn):

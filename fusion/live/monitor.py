@@ -106,7 +106,9 @@ class Monitor:
     def publish_unknown(self, reason: str | None, live: Links | None = None) -> None:
         """Replace every retained figure, so that none outlives what supported it."""
         for name, receiver in self._zone.receivers.items():
-            unknown = ReceiverEstimate(state="unknown", limit_dbm=receiver.limit_dbm, risk=receiver.risk, reason=reason)
+            unknown = ReceiverEstimate(
+                state="unknown", limit_dbm=receiver.limit_dbm, risk=receiver.protection.risk, reason=reason
+            )
             self._publish(self._topics.receiver(name), unknown)
         sensors = 0 if live is None else len(live.sensor_ids)
         self._publish(

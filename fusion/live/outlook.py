@@ -21,11 +21,14 @@ _MOST_MAP_VALUES = 100_000
 
 def judge(receiver: ProtectedReceiver, estimate: Estimate, reason: str | None) -> ReceiverEstimate:
     """`estimate` is for the receiver's place, and holds the transmitters that are on."""
-    limits: dict[str, Any] = {"limit_dbm": receiver.limit_dbm, "risk": receiver.risk}
+    limits: dict[str, Any] = {"limit_dbm": receiver.limit_dbm, "risk": receiver.protection.risk}
     if not estimate.source_ids:
         return ReceiverEstimate(state="ok", p_exceed=0, reason="No transmitter is on.", **limits)
     summed = SummedPower(estimate)
-    (power_dbm,), (upper_dbm,) = _plausible(summed.exceeded_with(0.5)), _plausible(summed.exceeded_with(receiver.risk))
+    (power_dbm,), (upper_dbm,) = (
+        _plausible(summed.exceeded_with(0.5)),
+        _plausible(summed.exceeded_with(receiver.protection.risk)),
+    )
     margin_db = receiver.limit_dbm - upper_dbm
     state: RiskState = "violation" if margin_db < 0 else "warning" if margin_db < WARNING_MARGIN_DB else "ok"
     p_exceed = float(summed.chance_above(receiver.limit_dbm)[0])
@@ -70,7 +73,7 @@ class Outlook:
         )
 
     def _powers(self, estimate: Estimate | None, places: slice, draws: int) -> dict[str, Any]:
-        risk = self._boundary.risk
+        risk = self._boundary.protection.risk
         if estimate is None or not estimate.source_ids:
             return {"risk": risk}
         estimate = estimate.at(places)

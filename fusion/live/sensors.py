@@ -56,20 +56,20 @@ class SensorBook:
         for name in report.sources.keys() & self._zone.transmitters.keys():
             source, emission = report.sources[name], self._transmitters.at(name, report.time)
             if emission.on:
-                self._update(sensor, name, source, emission, report.clipped)
+                self._update(sensor, name, source, emission, report.clipped or report.lost_samples)
             elif (
                 source.detected
                 and not self._transmitters.at(name, report.time - self._zone.period_s - CLOCK_TOLERANCE_S).on
             ):
                 self._heard_while_off[name] = expires_s
-                self._update(sensor, name, source, emission, report.clipped)
+                self._update(sensor, name, source, emission, report.clipped or report.lost_samples)
 
-    def _update(self, sensor: _Sensor, name: str, source: SourceReading, emission: Emission, clipped: bool) -> None:
+    def _update(self, sensor: _Sensor, name: str, source: SourceReading, emission: Emission, reads_low: bool) -> None:
         link = sensor.links.get(name)
         if link is None or math.dist(link.tx_position.xyz, emission.position.xyz) > _LEAST_MOVE_M:
             link = sensor.links[name] = LinkFilter(emission.position)
         gain_db = source.power_db - emission.pilot_dbm
-        match source.detected, clipped:
+        match source.detected, reads_low:
             case True, False:
                 link.measured(gain_db, (_UNSTATED_SIGMA_DB if source.sigma_db is None else source.sigma_db) ** 2)
             case True, True:
@@ -127,7 +127,10 @@ class SensorBook:
         )
 
     def _calibration_sigma_db(self, sensor_id: str) -> float:
-        if self._sensors[sensor_id].latest.unit != "dBm":
+        report = self._sensors[sensor_id].latest
+        if report.unit != "dBm":
             return math.inf
+        if report.calibration_sigma_db is not None:
+            return report.calibration_sigma_db
         calibration = self._zone.sensors[sensor_id].calibration
         return calibration.sigma_db if calibration else DEFAULT_CALIBRATION_SIGMA_DB

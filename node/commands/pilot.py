@@ -1,12 +1,11 @@
 """`rdz pilot`."""
 
-import hashlib
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
-from sigmf import SigMFFile
 
+from node.sigmf_writer import write_sigmf
 from rdz.errors import InputError
 from rdz.files import replacing
 from rdz.recording import RAW_FORMATS, SampleFormat
@@ -59,15 +58,13 @@ def pilot(
     datatype = RAW_FORMATS.get(format or suffix, "cf32_le")
     data = SampleFormat.named(datatype).encode(samples)
     if suffix in RAW_FORMATS or (format and suffix and not suffix.startswith("sigmf")):
-        files = {out: data}
+        files = [out]
+        with replacing(out) as scratch:
+            scratch.write_bytes(data)
     elif suffix in ("", "sigmf-meta", "sigmf-data"):
-        metadata = _metadata(data, datatype, rate_hz, channel.center_hz if channel else None, f"rdz pilot of {id}")
-        files = {out.with_suffix(".sigmf-data"): data, out.with_suffix(".sigmf-meta"): metadata}
+        files = write_sigmf(out, data, datatype, rate_hz, channel.center_hz if channel else None, f"rdz pilot of {id}")
     else:
         raise InputError(f"{out}: end the name in .sigmf-meta, .{', .'.join(RAW_FORMATS)}, or give --format.")
-    for path, content in files.items():
-        with replacing(path) as scratch:
-            scratch.write_bytes(content)
     power_dbfs = round(float(10 * np.log10(np.mean(np.abs(samples) ** 2))), 2)
     if json:
         print_json(
@@ -83,17 +80,3 @@ def pilot(
             f"Wrote {' and '.join(map(str, files))}: {len(samples):,} samples with a mean power of {power_dbfs} dBFS."
         )
         print(f"Send them back to back at {rate_hz / 1e6:g} MS/s.")
-
-
-def _metadata(data: bytes, datatype: str, rate_hz: float, center_hz: float | None, description: str) -> bytes:
-    document = SigMFFile(
-        global_info={
-            "core:datatype": datatype,
-            "core:sample_rate": rate_hz,
-            "core:description": description,
-            "core:sha512": hashlib.sha512(data).hexdigest(),
-        }
-    )
-    document.add_capture(0, {"core:frequency": center_hz} if center_hz else {})
-    document.validate()
-    return str(document.dumps()).encode()

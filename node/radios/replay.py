@@ -18,6 +18,7 @@ class ReplayRadio(Radio):
     """A capture never spans a gap or the end, so one from a short recording is shorter than was asked."""
 
     Settings = ReplaySettings
+    isolated = False
 
     def __init__(self, settings: ReplaySettings, zone: Zone, sensor_id: str) -> None:
         self._recording = open_recording(zone.path.parent / settings.path)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from typing import Self
 
 import numpy as np
 from scipy import fft
@@ -16,6 +17,7 @@ from rdz.blas import one_thread
 from rdz.errors import InputError
 from rdz.messages import Reading
 from rdz.pilots.waveform import Pilot
+from rdz.zone.values import Zone
 
 _BLOCK = 2**17
 _DEEP_SEGMENTS = 8
@@ -50,6 +52,10 @@ class Receiver:
         self._block = max(_BLOCK, 2 * self.least_samples)
         # glibc hands working arrays back to the kernel, to be faulted in anew, until it has freed a larger block.
         np.empty(2**24, np.uint8)
+
+    @classmethod
+    def for_zone(cls, zone: Zone) -> Self:
+        return cls(zone.pilots, zone.channel.sample_rate_hz, zone.channel.search_reach_hz)
 
     def measure(self, samples: ComplexArray) -> Reading:
         """One reading of samples that have no gaps."""

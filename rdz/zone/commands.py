@@ -1,8 +1,10 @@
 """`rdz init` and `rdz check`."""
 
+import time
 from importlib.resources import files
 from pathlib import Path
 
+from rdz.calibration import corrections_for
 from rdz.errors import InputError
 from rdz.files import replacing
 from rdz.terminal import JsonFlag, print_json
@@ -45,7 +47,7 @@ def check(zone: Path, /, *, json: JsonFlag = False) -> None:
         "sensors": len(loaded.sensors),
         "receivers": len(loaded.receivers),
     }
-    warnings = _warnings(loaded)
+    warnings = _warnings(loaded) + _calibration_warnings(loaded)
     if json:
         print_json({"ok": True, "name": loaded.name, **counts, "warnings": warnings})
         return
@@ -63,3 +65,26 @@ def _warnings(zone: Zone) -> list[str]:
     if not zone.receivers and zone.boundary.limit_dbm is None:
         warnings.append("no receiver or boundary has a limit, so nothing is judged.")
     return warnings
+
+
+def _calibration_warnings(zone: Zone) -> list[str]:
+    """Only a sensor's own node needs its file. One that is here must fit."""
+    warnings, problems, absent = [], [], []
+    for name, sensor in zone.sensors.items():
+        if not (sensor.calibration and sensor.calibration.path):
+            continue
+        if not (zone.path.parent / sensor.calibration.path).exists():
+            absent.append(name)
+            continue
+        try:
+            ages_days = [one.age_days(time.time()) or 0 for one in corrections_for(zone, name, None).values()]
+        except InputError as error:
+            problems.append(str(error))
+            continue
+        if max(ages_days, default=0) > sensor.calibration.max_age_days:
+            warnings.append(f"the calibration of {name} is {max(ages_days)} days old. Run `rdz calibrate` again.")
+    if problems:
+        raise InputError("\n".join(problems))
+    return warnings + (
+        [f"these sensors' calibration files are not on this machine: {', '.join(absent)}."] * bool(absent)
+    )

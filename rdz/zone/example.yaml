@@ -23,7 +23,10 @@ transmitters:
     power_dbm: 30
     pilot_dbm: 20                 # where the pilot is only part of the transmission
 
-# These radios are simulated, so the file runs as it stands.
+# These radios are simulated, so the file runs as it stands. Real ones look like these:
+#   radio: {kind: pluto, uri: "ip:192.168.2.1", gain_db: 30}
+#   radio: {kind: rtlsdr, serial: "00000001", gain_db: 29.7}
+#   calibration: {path: s01.calibration.yaml}      # written by `rdz calibrate`
 sensors:
   s01:
     position: {x: 500, y: 0}

@@ -1,5 +1,6 @@
 """Reading a zone file, with all of its errors reported at once."""
 
+import os
 from collections.abc import Iterator
 from os import PathLike
 from pathlib import Path
@@ -14,7 +15,7 @@ from rdz.geometry import MAX_RANGE_M, Circle, Frame, Polygon, Position
 from rdz.pilots.likeness import confusions
 from rdz.pilots.settings import read_pilot
 from rdz.pilots.waveform import Pilot
-from rdz.radio import RadioSetup, find_driver
+from rdz.radio import Setup, find_driver
 from rdz.zone import schema
 from rdz.zone.geojson import read_outline
 from rdz.zone.values import Boundary, ProtectedReceiver, Sensor, Transmitter, Zone
@@ -55,6 +56,12 @@ def load_pilots(path: Path, sample_rate_hz: float | None) -> tuple[dict[str, Pil
     return pilots, channel
 
 
+def _usual_state_dir() -> Path:
+    if from_systemd := os.environ.get("STATE_DIRECTORY"):
+        return Path(from_systemd.split(":")[0]).absolute()
+    return Path(os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state"), "rdz").absolute()
+
+
 class _ZoneReader:
     """A step gives None, or leaves an entry out, only after noting a problem. The next step does what it can."""
 
@@ -69,10 +76,8 @@ class _ZoneReader:
     def read(self) -> Zone:
         transmitters = dict(self._transmitters())
         sensors = dict(self._sensors())
-        receivers = {
-            name: ProtectedReceiver(position, section.limit_dbm, section.risk)
-            for name, section, position in self._placed("receivers", schema.ReceiverSection)
-        }
+        receivers = dict(self._receivers())
+        prior, retention = self._section("prior", schema.PriorSection), self._section("retention", schema.Retention)
         survey = self._section("survey", schema.SurveySection) if "survey" in self._document.content else None
         simulation = self._section("simulation", schema.Simulation)
         self._check_capture(transmitters)
@@ -82,11 +87,12 @@ class _ZoneReader:
             ):
                 self._document.problem(("transmitters", name, "pilot"), problem)
         self._document.raise_problems()
-        assert self._header and self._channel and self._boundary and simulation
+        assert self._header and self._channel and self._boundary and simulation and prior and retention
         return Zone(
             path=self._document.path,
             name=self._header.name,
             broker=BrokerAddress.parse(self._header.broker),
+            state_dir=self._document.path.parent / (self._header.state_dir or _usual_state_dir()),
             period_s=self._header.period_s,
             capture_s=self._header.capture_s,
             channel=self._channel,
@@ -96,6 +102,9 @@ class _ZoneReader:
             sensors=sensors,
             receivers=receivers,
             survey=survey,
+            prior=prior,
+            retention=retention,
+            timezone=self._header.timezone,
             simulation=simulation,
         )
 
@@ -106,28 +115,40 @@ class _ZoneReader:
         section = self._section("boundary", schema.BoundarySection)
         if section is None:
             return None
-        places = [section.center] if section.center else section.polygon or []
-        try:
-            if section.geojson:
-                places = read_outline(self._document.path.parent / section.geojson)
-        except InputError as error:
-            self._document.problem(("boundary", "geojson"), str(error))
+        places = [section.center] if section.center else self._corners(section, ("boundary",))
+        if places is None:
             return None
         self._choose_frame(places, is_circle=section.center is not None)
-        positions = [self._position(place, ("boundary",)) for place in places]
-        vertices = tuple((position.x_m, position.y_m) for position in positions if position)
-        if len(vertices) < len(places):
-            return None
-        if section.radius_m and section.guard_m >= section.radius_m:
+        if section.radius_m is None:
+            shape: Circle | Polygon | None = self._polygon(places, ("boundary",))
+        elif section.guard_m >= section.radius_m:
             self._document.problem(("boundary", "guard_m"), "leaves no room for transmitters. Make it under radius_m.")
             return None
-        shape = Circle(*vertices[0], section.radius_m) if section.radius_m else Polygon(vertices)
-        if isinstance(shape, Polygon) and not (len(set(vertices)) >= 3 and shape.is_simple):
-            self._document.problem(
-                ("boundary", "polygon"), "crosses itself or has no area. List three or more corners in order."
-            )
+        else:
+            centre = self._position(places[0], ("boundary",))
+            shape = Circle(centre.x_m, centre.y_m, section.radius_m) if centre else None
+        return Boundary(shape, section.guard_m, section.limit_dbm, section) if shape else None
+
+    def _corners(
+        self, section: schema.BoundarySection | schema.ReceiverSection, keys: Keys
+    ) -> list[schema.Place] | None:
+        try:
+            return read_outline(self._document.path.parent / section.geojson) if section.geojson else section.polygon
+        except InputError as error:
+            self._document.problem((*keys, "geojson"), str(error))
             return None
-        return Boundary(shape, section.guard_m, section.limit_dbm, section.risk)
+
+    def _polygon(self, corners: list[schema.Place], keys: Keys) -> Polygon | None:
+        positions = [self._position(place, keys) for place in corners]
+        vertices = tuple((position.x_m, position.y_m) for position in positions if position)
+        if len(vertices) < len(corners):
+            return None
+        if len(set(vertices)) >= 3 and Polygon(vertices).is_simple:
+            return Polygon(vertices)
+        self._document.problem(
+            (*keys, "polygon"), "crosses itself or has no area. List three or more corners in order."
+        )
+        return None
 
     def _choose_frame(self, outline: list[schema.Place], is_circle: bool) -> None:
         """Metres may stand beside degrees only where it is plain what they are measured from."""
@@ -156,21 +177,34 @@ class _ZoneReader:
             return None
         return Position(x_m, y_m, place.height_m)
 
-    def _placed(self, key: str, section_type: type[SectionT]) -> Iterator[tuple[str, SectionT, Position]]:
+    def _named(self, key: str, section_type: type[SectionT]) -> Iterator[tuple[str, SectionT]]:
         for name, value in self._document.entries(key).items():
             try:
                 schema.check_id(name)
             except ValueError as error:
                 self._document.problem((key, name), str(error))
-            section: Any = self._document.parse(section_type, value, (key, name))
-            if section is None:
-                continue
+            if section := self._document.parse(section_type, value, (key, name)):
+                yield name, section
+
+    def _placed(self, key: str, section_type: type[SectionT]) -> Iterator[tuple[str, SectionT, Position]]:
+        for name, section in self._named(key, section_type):
+            place = section.position  # type: ignore[attr-defined]
             # With no boundary there is no frame, and a message about mixed units would be false.
-            position = (
-                self._position(section.position, (key, name, "position")) if self._boundary else Position(0, 0, 0)
-            )
-            if position:
+            if position := self._position(place, (key, name, "position")) if self._boundary else Position(0, 0, 0):
                 yield name, section, position
+
+    def _receivers(self) -> Iterator[tuple[str, ProtectedReceiver]]:
+        for name, section in self._named("receivers", schema.ReceiverSection):
+            keys, position, area = ("receivers", name), None, None
+            if self._boundary and section.position:
+                position = self._position(section.position, (*keys, "position"))
+            elif self._boundary and (corners := self._corners(section, keys)) is not None:
+                area = self._polygon(corners, keys)
+            if area:
+                x_m, y_m = np.mean(area.vertices_m, axis=0).tolist()
+                position = Position(x_m, y_m, schema.DEFAULT_HEIGHT_M if section.height_m is None else section.height_m)
+            if position:
+                yield name, ProtectedReceiver(position, area, section.limit_dbm, section)
 
     def _transmitters(self) -> Iterator[tuple[str, Transmitter]]:
         if not self._document.content.get("transmitters"):
@@ -182,7 +216,26 @@ class _ZoneReader:
             keys = ("transmitters", name, "pilot")
             if pilot := read_pilot(self._document, section.pilot, keys, name, self._channel.sample_rate_hz):
                 pilot_dbm = section.power_dbm if section.pilot_dbm is None else section.pilot_dbm
-                yield name, Transmitter(position, section.power_dbm, pilot_dbm, pilot)
+                radio = self._radio("rdz.senders", section.radio, ("transmitters", name, "radio"), pilot, pilot_dbm)
+                least_dbm = (
+                    section.power_dbm - schema.DEEPEST_CUT_DB
+                    if section.min_power_dbm is None
+                    else section.min_power_dbm
+                )
+                rules = section.priority, least_dbm, section.fallback_hz, section.advisory
+                yield name, Transmitter(position, section.power_dbm, pilot_dbm, pilot, radio, *rules)
+                self._check_fallbacks(name, section.fallback_hz, radio, pilot, pilot_dbm)
+
+    def _check_fallbacks(self, name: str, centers_hz: tuple[float, ...], radio: Any, *needs: Any) -> None:
+        assert self._channel
+        for center_hz in centers_hz:
+            try:
+                if abs(center_hz - self._channel.center_hz) < self._channel.sample_rate_hz:
+                    raise InputError(f"{center_hz / 1e6:g} MHz overlaps the zone's channel. Keep a sample rate away.")
+                if radio:
+                    radio.settings.check(self._channel.model_copy(update={"center_hz": center_hz}), *needs)
+            except InputError as error:
+                self._document.problem(("transmitters", name, "fallback_hz"), str(error))
 
     def _check_inside(self, position: Position, keys: Keys) -> None:
         if self._boundary is None:
@@ -197,19 +250,26 @@ class _ZoneReader:
 
     def _sensors(self) -> Iterator[tuple[str, Sensor]]:
         for name, section, position in self._placed("sensors", schema.SensorSection):
-            radio = None if section.radio is None else self._radio(section.radio, ("sensors", name, "radio"))
-            yield name, Sensor(position, radio, section.calibration)
+            keys, calibration = ("sensors", name, "radio"), section.calibration
+            radio = self._radio("rdz.radios", section.radio, keys, self._header.capture_s if self._header else 0)
+            if radio and len(radio.settings.gains_db) > 1 and not (calibration and calibration.path):
+                self._document.problem(
+                    keys, "gain ranging needs each step calibrated. Give this sensor `calibration: {path: FILE}`."
+                )
+            yield name, Sensor(position, radio, calibration)
 
-    def _radio(self, value: dict[str, Any], keys: Keys) -> RadioSetup | None:
+    def _radio(self, group: str, value: dict[str, Any] | None, keys: Keys, *needs: Any) -> Setup[Any, Any] | None:
+        if value is None:
+            return None
         try:
-            driver = find_driver(str(value.get("kind", "")))
+            driver = find_driver(group, str(value.get("kind", "")))
             settings = self._document.parse(driver.Settings, value, keys)
             if settings and self._channel:
-                settings.check(self._channel)
+                settings.check(self._channel, *needs)
         except InputError as error:
             self._document.problem(keys, str(error))
             return None
-        return RadioSetup(driver, settings) if settings else None
+        return Setup(driver, settings) if settings else None
 
     def _check_capture(self, transmitters: dict[str, Transmitter]) -> None:
         if self._header is None or self._channel is None:

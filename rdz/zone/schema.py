@@ -3,14 +3,25 @@
 import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo
 
-from pydantic import AfterValidator, Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    NonNegativeFloat,
+    PositiveFloat,
+    field_validator,
+    model_validator,
+)
 
 from rdz.broker_address import BrokerAddress
 from rdz.document import Section
+from rdz.hours import Hours
 
 FORMAT_VERSION = 1
 DEFAULT_HEIGHT_M = 2.0
+DEEPEST_CUT_DB = 60.0
 DEFAULT_CALIBRATION_SIGMA_DB = 1.0
 
 
@@ -24,7 +35,11 @@ def check_id(text: str) -> str:
 Id = Annotated[str, AfterValidator(check_id)]
 Decibels = Annotated[float, Field(ge=-300, le=300)]
 Metres = Annotated[float, Field(ge=-1e8, le=1e8)]
-Risk = Annotated[float, Field(ge=0.001, le=0.5)]
+Hertz = Annotated[float, Field(ge=1e5, le=1e12)]
+
+
+def _as_list(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
 
 
 class Place(Section):
@@ -76,14 +91,41 @@ class Channel(Section):
         return self
 
 
-class BoundarySection(Section):
+class Protection(Section):
+    """What goes with a limit."""
+
+    risk: float = Field(0.05, ge=0.001, le=0.5)
+    """The accepted chance that the true power is over the limit."""
+    antenna_gain_dbi: Decibels = 0.0
+    band_hz: tuple[Hertz, Hertz] | None = None
+    """Without one, every frequency counts in full."""
+    rejection_db: float = Field(45.0, ge=0, le=300)
+    """How much less a transmitter counts on a channel that lies wholly outside the band."""
+    hours: Annotated[tuple[str, ...], BeforeValidator(_as_list)] = ()
+    """Without any, it is always protected."""
+
+    @field_validator("hours")
+    @classmethod
+    def _readable(cls, texts: tuple[str, ...]) -> tuple[str, ...]:
+        for text in texts:
+            Hours.parse(text)
+        return texts
+
+    @field_validator("band_hz")
+    @classmethod
+    def _rising(cls, band_hz: tuple[float, float] | None) -> tuple[float, float] | None:
+        if band_hz and band_hz[0] >= band_hz[1]:
+            raise ValueError("give the lower edge and then the upper, such as [902e6, 928e6].")
+        return band_hz
+
+
+class BoundarySection(Protection):
     center: Place | None = None
     radius_m: float | None = Field(None, gt=0, le=1e6)
     polygon: list[Place] | None = None
     geojson: Path | None = None
     guard_m: NonNegativeFloat = 0
     limit_dbm: Decibels | None = None
-    risk: Risk = 0.05
 
     @model_validator(mode="after")
     def _one_shape(self) -> Self:
@@ -98,19 +140,37 @@ class TransmitterSection(Section):
     power_dbm: Decibels
     pilot_dbm: Decibels | None = None
     pilot: Any = None
+    radio: dict[str, Any] | None = None
+    priority: int = 0
+    """A higher one is cut later."""
+    min_power_dbm: Decibels | None = None
+    """The least that is of use. By default 60 dB under `power_dbm`."""
+    fallback_hz: Annotated[tuple[Hertz, ...], BeforeValidator(_as_list)] = Field((), max_length=16)
+    advisory: bool = False
+    """It is told its permit, but need not obey."""
 
     @model_validator(mode="after")
     def _pilot_is_part_of_the_whole(self) -> Self:
         if self.pilot_dbm is not None and self.pilot_dbm > self.power_dbm:
             raise ValueError("pilot_dbm is above power_dbm, which is all that is radiated, the pilot included.")
+        if self.min_power_dbm is not None and self.min_power_dbm > self.power_dbm:
+            raise ValueError("min_power_dbm is above power_dbm. Lower it.")
         return self
 
 
 class Calibration(Section):
-    offset_db: Decibels
+    offset_db: Decibels | None = None
     """dBm = dBFS + offset_db."""
     sigma_db: float = Field(DEFAULT_CALIBRATION_SIGMA_DB, ge=0, le=100)
-    """How uncertain the offset is."""
+    """How uncertain the offset is. A file gives its own."""
+    path: Path | None = None
+    max_age_days: int = Field(365, ge=1)
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.offset_db is None) == (self.path is None):
+            raise ValueError("give either offset_db, or the path of a file from `rdz calibrate`.")
+        return self
 
 
 class SurveySection(Section):
@@ -130,10 +190,34 @@ class SensorSection(Section):
     calibration: Calibration | None = None
 
 
-class ReceiverSection(Section):
-    position: Place
+class ReceiverSection(Protection):
+    position: Place | None = None
+    polygon: list[Place] | None = None
+    geojson: Path | None = None
+    height_m: float | None = Field(None, ge=0, le=1e5)
+    """Of an area."""
     limit_dbm: Decibels
-    risk: Risk = 0.05
+
+    @model_validator(mode="after")
+    def _one_place(self) -> Self:
+        if sum(place is not None for place in (self.position, self.polygon, self.geojson)) != 1:
+            raise ValueError("give one of: position, or polygon or geojson for an area.")
+        if self.position and self.height_m is not None:
+            raise ValueError("height_m belongs inside position.")
+        return self
+
+
+class PriorSection(Section):
+    """The path loss that permits rest on while nothing is measured. The default is free space."""
+
+    exponent: float = Field(2.0, ge=1, le=6)
+    sigma_db: float = Field(4.0, ge=1, le=30)
+
+
+class Retention(Section):
+    readings_days: PositiveFloat = 7.0
+    record_days: PositiveFloat = 400.0
+    """For estimates, models, alerts, permits and orders."""
 
 
 class Simulation(Section):
@@ -171,7 +255,19 @@ class Header(Section):
     sensors: Any = None
     receivers: Any = None
     survey: Any = None
+    prior: Any = None
+    retention: Any = None
     simulation: Any = None
+    timezone: str = "UTC"
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_timezone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            raise ValueError(f"{name!r:.60} is no time zone. Give a name such as America/Denver.") from None
+        return name
 
     @field_validator("version")
     @classmethod

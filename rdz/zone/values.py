@@ -8,8 +8,8 @@ from rdz.broker_address import BrokerAddress
 from rdz.errors import InputError
 from rdz.geometry import Circle, Frame, Polygon, Position
 from rdz.pilots.waveform import Pilot
-from rdz.radio import RadioSetup
-from rdz.zone.schema import Calibration, Channel, Simulation, SurveySection
+from rdz.radio import Radio, RadioSettings, Sender, SenderSettings, Setup
+from rdz.zone.schema import Calibration, Channel, PriorSection, Protection, Retention, Simulation, SurveySection
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,7 @@ class Boundary:
     shape: Circle | Polygon
     guard_m: float
     limit_dbm: float | None
-    risk: float
+    protection: Protection
 
 
 @dataclass(frozen=True)
@@ -26,20 +26,35 @@ class Transmitter:
     power_dbm: float
     pilot_dbm: float
     pilot: Pilot
+    radio: Setup[Sender, SenderSettings] | None
+    priority: int
+    min_power_dbm: float
+    fallback_hz: tuple[float, ...]
+    advisory: bool
+
+    @property
+    def is_all_pilot(self) -> bool:
+        return self.pilot_dbm == self.power_dbm
+
+    def pilot_dbm_at(self, power_dbm: float) -> float:
+        """A pilot that is only part of the transmission keeps its level for as long as it can, so as to stay heard."""
+        return power_dbm if self.is_all_pilot else min(self.pilot_dbm, power_dbm)
 
 
 @dataclass(frozen=True)
 class Sensor:
     position: Position
-    radio: RadioSetup | None
+    radio: Setup[Radio, RadioSettings] | None
     calibration: Calibration | None
 
 
 @dataclass(frozen=True)
 class ProtectedReceiver:
     position: Position
+    """For an area, the mean of its corners."""
+    area: Polygon | None
     limit_dbm: float
-    risk: float
+    protection: Protection
 
 
 @dataclass(frozen=True)
@@ -47,6 +62,7 @@ class Zone:
     path: Path
     name: str
     broker: BrokerAddress
+    state_dir: Path
     period_s: float
     capture_s: float
     channel: Channel
@@ -58,6 +74,9 @@ class Zone:
     receivers: Mapping[str, ProtectedReceiver]
     survey: SurveySection | None
     """Only fusion reads the file, so only its machine needs it."""
+    prior: PriorSection
+    retention: Retention
+    timezone: str
     simulation: Simulation
 
     @property
@@ -69,3 +88,9 @@ class Zone:
             known = ", ".join(list(self.sensors)[:12]) or "none"
             raise InputError(f"{self.path}: has no sensor {sensor_id!r}. Add it, or use one of: {known}.")
         return self.sensors[sensor_id]
+
+    def transmitter(self, transmitter_id: str) -> Transmitter:
+        if transmitter_id not in self.transmitters:
+            known = ", ".join(list(self.transmitters)[:12])
+            raise InputError(f"{self.path}: has no transmitter {transmitter_id!r}. Add it, or use one of: {known}.")
+        return self.transmitters[transmitter_id]

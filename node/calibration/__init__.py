@@ -1,0 +1,1 @@
+"""Finding what turns a radio's dBFS into dBm."""

@@ -1,0 +1,93 @@
+"""A sensor's radio with all that surrounds it: opening and reopening, gain ranging and calibration."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from node.radios.isolation import Device
+from node.receiver.interference import is_clipped
+from rdz.calibration import Correction, corrections_for
+from rdz.errors import InputError
+from rdz.radio import Capture, RadioError
+from rdz.zone.values import Zone
+
+_CROWDED_DB = -1.0
+"""A peak above this, in dB of full scale, sends the gain down for the next capture."""
+_ROOMY_DB = -6.0
+_ROOMY_CAPTURES = 3
+"""The gain goes up when, this often in a row, the peak would have stayed under `_ROOMY_DB` there."""
+
+
+@dataclass(frozen=True, eq=False)
+class Shot:
+    capture: Capture
+    gain_db: float
+    correction: Correction | None
+
+
+class Frontend:
+    """The radio is opened when it is needed, and closed after any error."""
+
+    def __init__(self, zone: Zone, sensor_id: str) -> None:
+        setup = zone.sensor(sensor_id).radio
+        if setup is None:
+            raise InputError(f"{zone.path}: sensors.{sensor_id} has no radio. Add one, such as `radio: {{kind: sim}}`.")
+        self._zone, self._id, self.setup = zone, sensor_id, setup
+        self.gains_db = setup.settings.gains_db
+        self.device: Device | None = None
+        self._set_db = self.gains_db[0]
+        self._step = len(self.gains_db) - 1
+        self._roomy = 0
+        self._corrections: dict[float, Correction] | None = None
+
+    def shoot(self) -> Shot:
+        """A capture at the best gain. One that clips is taken again at once, at the next gain down."""
+        while is_clipped((capture := self.capture(self.gains_db[self._step])).samples) and self._step:
+            self._step -= 1
+        gain_db = self.gains_db[self._step]
+        self._range(float(np.abs(capture.samples.view(np.float32)).max()))
+        if self._corrections is None:
+            self._corrections = corrections_for(self._zone, self._id, capture.serial)
+        return Shot(capture, gain_db, self._corrections.get(gain_db))
+
+    def capture(self, gain_db: float) -> Capture:
+        try:
+            capture = self._capture(gain_db)
+            return self._capture(gain_db) if capture.lost_samples else capture
+        except (RadioError, InputError):
+            self.close()
+            raise
+
+    def open(self) -> Device:
+        if self.device is None:
+            driver = self.setup.driver
+            self.device = Device(lambda: driver(self.setup.settings, self._zone, self._id), driver.isolated)
+            self._set_db = self.gains_db[0]
+        return self.device
+
+    def close(self) -> None:
+        # Another radio may be there when it is next opened.
+        device, self.device, self._corrections = self.device, None, None
+        if device:
+            device.close()
+
+    def _capture(self, gain_db: float) -> Capture:
+        zone, device = self._zone, self.open()
+        if gain_db != self._set_db:
+            device.call("set_gain", gain_db)
+            self._set_db = gain_db
+        count = round(zone.capture_s * zone.channel.sample_rate_hz)
+        capture: Capture = device.call("capture", count, timeout_s=3 + 4 * zone.capture_s + count / 1e6)
+        # Even with no antenna there is noise. Measured, a constant would give a bound that says all is quiet.
+        if (capture.samples == capture.samples[:1]).all():
+            raise RadioError("every sample is the same")
+        return capture
+
+    def _range(self, peak: float) -> None:
+        peak_db, gains_db, step = 20 * np.log10(peak), self.gains_db, self._step
+        has_room = step + 1 < len(gains_db) and peak_db + gains_db[step + 1] - gains_db[step] < _ROOMY_DB
+        self._roomy = self._roomy + 1 if has_room else 0
+        if self._roomy >= _ROOMY_CAPTURES:
+            self._step, self._roomy = step + 1, 0
+        elif peak_db > _CROWDED_DB and step:
+            self._step -= 1

@@ -1,0 +1,140 @@
+"""Running a driver in a child process, where native code may hang or crash at no cost to the daemon."""
+
+import gc
+import os
+import signal
+import threading
+import time
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from multiprocessing import Pipe
+from multiprocessing.connection import Connection, wait
+from typing import Any, NoReturn
+
+from rdz.errors import InputError
+from rdz.radio import RadioError
+
+OPEN_TIMEOUT_S = 20.0
+_CLOSE_TIMEOUT_S = 3.0
+
+
+class Device:
+    """Calls a driver's methods. Whatever goes wrong comes out as `RadioError` or `InputError`, and closes it."""
+
+    def __init__(self, make: Callable[[], Any], isolated: bool, patience_s: float | None = None) -> None:
+        """An isolated driver is closed if it is not called for `patience_s`."""
+        self._driver: Any = None
+        self.process_id: int | None = None
+        if not isolated:
+            self._driver = _guarded(make)
+            return
+        self._pipe, far_end = Pipe()
+        # A fork shares this process's memory and starts at once, where a new interpreter would take a Pi seconds.
+        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+            self.process_id = os.fork()
+        if not self.process_id:
+            _serve(make, far_end, patience_s)
+        far_end.close()
+        self._answer(OPEN_TIMEOUT_S)
+
+    def call(self, method: str, *arguments: Any, timeout_s: float = 5.0) -> Any:
+        if self.process_id:
+            with suppress(OSError):  # The answer will show that the child is dead.
+                self._pipe.send((method, arguments))
+            return self._answer(timeout_s)
+        try:
+            return _guarded(lambda: getattr(self._driver, method)(*arguments))
+        except (RadioError, InputError):
+            self.close()
+            raise
+
+    def close(self) -> None:
+        driver, self._driver = self._driver, None
+        if driver:
+            with suppress(Exception):
+                driver.close()
+        self._end(_CLOSE_TIMEOUT_S)
+
+    def _answer(self, timeout_s: float) -> Any:
+        if not wait([self._pipe], timeout_s):
+            self._end(0)
+            raise RadioError(f"the driver did not answer within {timeout_s:.0f} s")
+        try:
+            answer = self._pipe.recv()
+        except (EOFError, OSError):
+            code = self._end(1)
+            raise RadioError(
+                f"the driver crashed ({signal.strsignal(-code)})" if code < 0 else "the driver has ended"
+            ) from None
+        if isinstance(answer, Exception):
+            self.close()
+            raise answer
+        return answer
+
+    def _end(self, grace_s: float) -> int:
+        """The child closes its radio when the pipe closes. Gives its exit code."""
+        child, self.process_id = self.process_id, None
+        if not child:
+            return 0
+        self._pipe.close()
+        deadline_s = time.monotonic() + grace_s
+        # A process that is stuck in the kernel may outlive even SIGKILL, and is not waited for.
+        while time.monotonic() < deadline_s + 1:
+            ended, status = os.waitpid(child, os.WNOHANG)
+            if ended:
+                return os.waitstatus_to_exitcode(status)
+            if time.monotonic() >= deadline_s:
+                os.kill(child, signal.SIGKILL)
+            time.sleep(0.005)
+        return 0
+
+
+def _guarded(action: Callable[[], Any]) -> Any:
+    try:
+        return action()
+    except (RadioError, InputError):
+        raise
+    except Exception as error:  # The vendors' libraries raise anything, a bare Exception included.
+        raise RadioError(str(error) or type(error).__name__) from error
+
+
+def _serve(make: Callable[[], Any], pipe: Connection, patience_s: float | None) -> NoReturn:
+    driver = None
+    try:
+        _leave_the_parent(pipe.fileno())
+        try:
+            driver = _guarded(make)
+            pipe.send(None)
+            while pipe.poll(patience_s):
+                method, arguments = pipe.recv()
+                pipe.send(_guarded(lambda: getattr(driver, method)(*arguments)))  # noqa: B023
+        except (RadioError, InputError) as error:
+            pipe.send((InputError if isinstance(error, InputError) else RadioError)(str(error)))
+    finally:
+        # This is reached even when the parent is killed, which is what mutes a transmitter then.
+        with suppress(BaseException):
+            if driver:
+                driver.close()
+        os._exit(0)
+
+
+def _leave_the_parent(kept: int) -> None:
+    # A signal to the whole group must not end the child before it has closed the radio.
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, signal.SIG_IGN)
+    gc.freeze()
+    # Held open here, the parent's sockets and locks would outlive it. Their numbers stay taken, for objects hold them.
+    nothing = os.open(os.devnull, os.O_RDWR)
+    for descriptor in map(int, os.listdir("/dev/fd")):
+        with suppress(OSError):
+            if descriptor > 2 and descriptor != kept and os.fstat(descriptor):
+                os.dup2(nothing, descriptor)
+    threading.Thread(target=_end_with, args=(os.getppid(),), daemon=True).start()
+
+
+def _end_with(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(0.5)
+    time.sleep(_CLOSE_TIMEOUT_S)
+    os._exit(1)

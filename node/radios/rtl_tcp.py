@@ -1,0 +1,156 @@
+"""The `rtl_tcp` radio: an RTL-SDR behind osmocom's server, which acknowledges nothing and reads nothing back."""
+
+import math
+import socket
+import struct
+import threading
+import time
+from contextlib import suppress
+from enum import IntEnum
+
+from pydantic import Field
+
+from node.radios.rtl_limits import LATE_S, SAMPLES, RtlSettings
+from rdz.radio import Capture, Radio, RadioError
+from rdz.zone.values import Zone
+
+_TIMEOUT_S = 2.0
+_SETTLING_S = 0.3
+_MOST_LAG_S = 0.5
+_SECONDS_BETWEEN_SETTINGS = 30.0
+_MOST_CLOCK_ERROR = 300e-6
+
+
+class Command(IntEnum):
+    FREQUENCY = 1
+    SAMPLE_RATE = 2
+    MANUAL_GAIN = 3
+    GAIN = 4
+    PPM = 5
+    TEST_MODE = 7
+    DIGITAL_AGC = 8
+    BIAS_TEE = 14
+
+
+class RtlTcpSettings(RtlSettings):
+    host: str = Field(min_length=1)
+    port: int = Field(1234, ge=1, le=65535)
+    serial: str | None = None
+    """A name for the dongle in its calibration, since the server does not give one. By default its address."""
+
+
+class RtlTcpRadio(Radio):
+    Settings = RtlTcpSettings
+
+    def __init__(self, settings: RtlTcpSettings, zone: Zone, sensor_id: str) -> None:
+        self._settings, self._channel, self._gain_db = settings, zone.channel, settings.gains_db[0]
+        self._connect()
+
+    def set_gain(self, gain_db: float) -> None:
+        self._gain_db = gain_db
+        self._send(Command.GAIN, round(10 * gain_db))
+        time.sleep(_SETTLING_S)
+
+    def capture(self, count: int) -> Capture:
+        # The server queues half a minute of samples for a slow link. Only a new connection empties that queue.
+        if self._stream.lag_s() > _MOST_LAG_S:
+            self.close()
+            self._connect()
+        elif time.monotonic() > self._set_s + _SECONDS_BETWEEN_SETTINGS:
+            self._set_up()
+        data, time_s, late_s = self._stream.take(2 * count)
+        serial = self._settings.serial or f"{self._settings.host}:{self._settings.port}"
+        return Capture(SAMPLES.decode(data), time_s, late_s > LATE_S, serial)
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self._socket.shutdown(socket.SHUT_RDWR)
+        self._socket.close()
+
+    def _connect(self) -> None:
+        address = self._settings.host, self._settings.port
+        try:
+            self._socket = socket.create_connection(address, _TIMEOUT_S)
+            greeting = b""
+            while len(greeting) < 12 and (part := self._socket.recv(12 - len(greeting))):
+                greeting += part
+        except OSError as error:
+            raise RadioError(
+                f"rtl_tcp at {address[0]}:{address[1]} does not answer: {error}. Start it, and stop its other clients"
+            ) from error
+        if len(greeting) < 12 or not greeting.startswith(b"RTL0"):
+            self.close()
+            raise RadioError(f"{address[0]}:{address[1]} does not greet as rtl_tcp does. Check the port, and its radio")
+        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._stream = _Stream(self._socket, 2 * self._channel.sample_rate_hz)
+        self._send(Command.SAMPLE_RATE, round(self._channel.sample_rate_hz))
+        self._set_up()
+        self._stream.forget_timing()
+
+    def _set_up(self) -> None:
+        """The server keeps whatever its last client set."""
+        self._send(Command.PPM, self._settings.ppm)
+        self._send(Command.FREQUENCY, round(self._channel.center_hz))
+        self._send(Command.TEST_MODE, 0)
+        self._send(Command.DIGITAL_AGC, 0)
+        self._send(Command.MANUAL_GAIN, 1)
+        if self._settings.bias_tee:
+            self._send(Command.BIAS_TEE, 1)
+        self.set_gain(self._gain_db)
+        self._set_s = time.monotonic()
+
+    def _send(self, command: Command, value: int) -> None:
+        self._socket.sendall(struct.pack(">BI", command, value % 2**32))
+
+
+class _Stream:
+    """Drains the socket all the time, and dates each byte by the least delay with which any has come."""
+
+    def __init__(self, connection: socket.socket, bytes_per_s: float) -> None:
+        self._bytes_per_s = bytes_per_s
+        self._changed = threading.Condition()
+        self._received = 0
+        self._start_s = math.inf
+        self._wanted, self._kept = range(0), bytearray()
+        self._failure: str | None = None
+        threading.Thread(target=self._drain, args=(connection,), daemon=True).start()
+
+    def forget_timing(self) -> None:
+        with self._changed:
+            self._start_s = time.monotonic() - self._received / self._bytes_per_s
+
+    def lag_s(self) -> float:
+        """How long ago the next byte to come was sampled."""
+        with self._changed:
+            if self._failure:
+                raise RadioError(self._failure)
+            return max(time.monotonic() - self._start_s - self._received / self._bytes_per_s, 0)
+
+    def take(self, size: int) -> tuple[bytes, float, float]:
+        """Bytes that are sampled from now on, their Unix time, and how much later than that they came."""
+        with self._changed:
+            lag_s, time_s, start_s = self.lag_s(), time.time(), time.monotonic()
+            first = self._received + int(lag_s * self._bytes_per_s)
+            self._wanted, self._kept = range(first + first % 2, first + first % 2 + size), bytearray()
+            self._changed.wait_for(lambda: self._failure or len(self._kept) == size)
+            if self._failure:
+                raise RadioError(self._failure)
+            return bytes(self._kept), time_s, time.monotonic() - start_s - lag_s - size / self._bytes_per_s
+
+    def _drain(self, connection: socket.socket) -> None:
+        failure = "rtl_tcp closed the connection. Check its radio"
+        try:
+            while data := connection.recv(2**18):
+                with self._changed:
+                    low, high = (max(edge - self._received, 0) for edge in (self._wanted.start, self._wanted.stop))
+                    self._kept += data[low:high]
+                    self._received += len(data)
+                    # The two clocks drift apart, so the least delay is allowed to creep up.
+                    crept_s = self._start_s + _MOST_CLOCK_ERROR * len(data) / self._bytes_per_s
+                    self._start_s = min(crept_s, time.monotonic() - self._received / self._bytes_per_s)
+                    self._changed.notify_all()
+        except OSError as error:
+            failure = f"rtl_tcp stopped sending: {error}"
+        with self._changed:
+            self._failure = failure
+            self._changed.notify_all()

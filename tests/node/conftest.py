@@ -1,0 +1,70 @@
+"""Sensor s0 on each kind of radio. The real driver libraries talk to an emulator that the test starts."""
+
+import ctypes.util
+import sys
+from contextlib import ExitStack
+
+import pytest
+
+from node.agent import Agent
+from rdz import load_zone
+from sim_backend.broker import free_port
+from sim_backend.emulators.command import EMULATORS
+from sim_backend.worlds import world_of
+
+S0 = "y: 0}, radio: {kind: sim}, calibration: {offset_db: -40}}\n  s1"
+ADDRESSES = {"pluto": 'uri: "ip:127.0.0.1:{}", ', "rtl_tcp": "host: 127.0.0.1, port: {}, ", "rtlsdr": "", "sim": ""}
+
+
+class Bench:
+    def __init__(self, path, emulator):
+        self.path, self.zone, self.emulator = path, load_zone(path), emulator
+        self.reports, self.health = [], []
+        self.agent = Agent(self.zone, "s0", self._keep)
+
+    def _keep(self, topic, message):
+        (self.reports if topic.name.endswith("report") else self.health).append(message)
+
+    def step(self, count=1):
+        """Returns the last health."""
+        for _ in range(count):
+            self.agent.step()
+        return self.health[-1]
+
+    def truth_dbm(self, name):
+        source, place_m = self.zone.transmitters[name], self.zone.sensors["s0"].position.xyz[None]
+        return source.pilot_dbm + world_of(self.zone).gain_db(name, source.position.xyz, place_m)[0]
+
+    def worst_error_db(self, reports=None):
+        readings = [(name, one) for report in reports or self.reports for name, one in report.sources.items()]
+        return max(abs(one.power_db - self.truth_dbm(name)) for name, one in readings)
+
+
+@pytest.fixture
+def libiio():
+    if not ctypes.util.find_library("iio"):
+        pytest.skip("libiio0 is not installed")
+
+
+@pytest.fixture
+def bench(write_zone, tmp_path, monkeypatch, request):
+    with ExitStack() as stack:
+
+        def start(kind, radio="", calibration="{offset_db: -55}", changes=()):
+            if kind == "pluto":
+                request.getfixturevalue("libiio")
+            port, emulator = free_port(), None
+            settings = f"radio: {{kind: {kind}, {ADDRESSES[kind].format(port)}{radio}}}, calibration: {calibration}"
+            path = write_zone((S0, f"y: 0}}, {settings}}}\n  s1"), *changes)
+            if kind in EMULATORS:
+                emulator = stack.enter_context(EMULATORS[kind](load_zone(path), "s0", port))
+            if kind == "rtlsdr":
+                # Drivers are imported only in their child process, which so finds the stand-in before any real library.
+                assert "pyrtlsdrlib" not in sys.modules
+                emulator.write_stand_in(tmp_path)
+                monkeypatch.syspath_prepend(tmp_path)
+            made = Bench(path, emulator)
+            stack.callback(made.agent.close)
+            return made
+
+        yield start

@@ -1,0 +1,103 @@
+import os
+import signal
+import time
+
+import numpy as np
+import pytest
+
+from rdz import load_zone
+from rdz.messages import Permit
+from rdz.topics import Topics
+from sim_backend.broker import free_port
+from sim_backend.emulators import pluto_context
+from sim_backend.emulators.iiod import PlutoEmulator
+from sim_backend.medium import Medium
+from tests.support import NO_BROKER, next_message, wait_until
+
+STATE, PERMIT = "rdz/field/tx/t1/state", Topics("field").permit("t1")
+
+
+class Mast:
+    """Transmitter t1 on an emulated Pluto."""
+
+    def __init__(self, write_zone, address, settings):
+        port = free_port()
+        radio = f'radio: {{kind: pluto, uri: "ip:127.0.0.1:{port}", full_scale_dbm: 40, {settings}}}'
+        self.path = write_zone(
+            (NO_BROKER, str(address)), ("power_dbm: 30}", f"power_dbm: 30, fallback_hz: 925e6, {radio}}}")
+        )
+        self.pluto, self._medium = PlutoEmulator(load_zone(self.path), "t1", port), Medium(load_zone(self.path))
+
+    def on_air(self):
+        sent = self._medium.signals().get("t1")
+        return sent and (round(sent.pilot_dbm, 1), round(sent.center_hz / 1e6))
+
+
+@pytest.fixture
+def mast(write_zone, mosquitto, libiio):
+    made = Mast(write_zone, mosquitto.address, "licensed_hz: [915e6, 925e6]")
+    with made.pluto:
+        yield made
+
+
+@pytest.fixture
+def beacon(mast, spawn, listener):
+    process = spawn("beacon", mast.path, "--id", "t1")
+    assert (next_message(listener, STATE)["on"], mast.pluto.is_muted) == (False, True)
+    listener.publish(PERMIT, Permit(action="continue", max_power_dbm=35, center_hz=915e6, valid_for_s=60))
+    wait_until(lambda: mast.on_air() == (30, 915))
+    return process
+
+
+def test_it_obeys_each_kind_of_permit_and_says_what_it_sends(mast, beacon, listener):
+    assert 0.8 < np.abs(mast.pluto.waveform).max() < 0.95
+    listener.publish(PERMIT, Permit(action="reduce", max_power_dbm=12.6, center_hz=915e6, valid_for_s=60))
+    state = next_message(listener, STATE, lambda state: state["power_dbm"] == 12.5)
+    assert (mast.on_air(), state["pilot_dbm"], state["wanted_dbm"], state["x"]) == ((12.5, 915), 12.5, 30, 120)
+    listener.publish(PERMIT, Permit(action="move", max_power_dbm=20, center_hz=925e6, valid_for_s=60))
+    wait_until(lambda: mast.on_air() == (20, 925))
+    listener.publish(PERMIT, Permit(action="stop", valid_for_s=60))
+    next_message(listener, STATE, lambda state: not state["on"])
+    assert mast.pluto.is_muted
+    permit = Permit(action="continue", max_power_dbm=30, valid_for_s=1.5)
+    listener.publish(PERMIT, permit)
+    wait_until(mast.on_air)
+    wait_until(lambda: mast.pluto.is_muted)
+    assert time.time() > permit.time + 1.5
+
+
+@pytest.mark.parametrize("way", [signal.SIGINT, signal.SIGKILL, signal.SIGSTOP])
+def test_the_radio_is_muted_on_every_way_out_even_a_freeze(mast, beacon, listener, way):
+    beacon.send_signal(way)
+    wait_until(lambda: mast.pluto.is_muted, 15)
+    if way == signal.SIGINT:
+        assert (beacon.wait(20), next_message(listener, STATE, lambda state: not state["on"])["fault"]) == (0, None)
+
+
+def test_the_mute_command_cleans_up_after_a_crash_of_everything(mast, beacon, rdz, listener):
+    os.killpg(beacon.pid, signal.SIGKILL)
+    wait_until(lambda: not mast.on_air())
+    assert not mast.pluto.is_muted
+    rdz("beacon", mast.path, "--id", "t1", "--mute")
+    assert mast.pluto.is_muted
+    next_message(listener, STATE, lambda state: not state["on"])
+
+
+def test_a_reboot_or_a_meddler_is_noticed_and_put_right(mast, beacon, listener):
+    for fault in ("retune", "reboot"):
+        mast.pluto.inject(fault)
+        assert next_message(listener, STATE, lambda state: state["fault"])["on"]
+        next_message(listener, STATE, lambda state: not state["fault"])
+        wait_until(lambda: mast.on_air() == (30, 915))
+
+
+def test_without_a_licence_for_every_channel_the_radio_is_never_touched(rdz, write_zone, mosquitto):
+    mast = Mast(write_zone, mosquitto.address, "licensed_hz: [915e6]")
+    with mast.pluto:
+        assert "licensed_hz: [915e6, 925e6]" in rdz.refusal("beacon", mast.path, "--id", "t1")
+        assert mast.pluto.attributes == pluto_context.POWER_ON
+
+
+def test_check_refuses_a_power_that_the_pluto_cannot_send(rdz, write_zone):
+    radio = 'radio: {kind: pluto, uri: "ip:127.0.0.1", full_scale_dbm: 7}'
+    assert "not 30" in rdz.refusal("check", write_zone(("power_dbm: 30}", f"power_dbm: 30, {radio}}}")))
