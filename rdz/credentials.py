@@ -26,7 +26,9 @@ class Credentials:
     def from_environment(cls) -> Self:
         if (folder := os.environ.get("RDZ_CREDENTIALS")) and not Path(folder).is_dir():
             raise InputError(f"RDZ_CREDENTIALS names {folder}, which is no folder. Correct it.")
-        found = cls(_text("username"), _text("password"), _path("ca"), _path("cert"), _path("key"))
+        username, password = (secret(name, f"RDZ_MQTT_{name.upper()}") for name in ("username", "password"))
+        ca, cert, key = (_path(name, f"RDZ_MQTT_{name.upper()}") for name in ("ca", "cert", "key"))
+        found = cls(username, password, ca, cert, key)
         if found.password and not found.username:
             raise InputError("the broker's password is given without a user name. Set RDZ_MQTT_USERNAME.")
         return found
@@ -41,13 +43,13 @@ class Credentials:
         except OSError as error:
             paths = ", ".join(str(path) for path in (self.ca, self.cert, self.key) if path)
             raise InputError(
-                f"{paths}: cannot be used for TLS: {error.strerror}. Give readable PEM files, and a key with no passphrase."
+                f"{paths}: cannot be used for TLS: {error.strerror}. Give readable PEM files with no passphrase."
             ) from error
         return context
 
 
-def _path(name: str) -> Path | None:
-    if given := os.environ.get(f"RDZ_MQTT_{name.upper()}_FILE"):
+def _path(name: str, variable: str) -> Path | None:
+    if given := os.environ.get(f"{variable}_FILE"):
         return Path(given)
     folders = filter(None, (os.environ.get("RDZ_CREDENTIALS"), os.environ.get("CREDENTIALS_DIRECTORY")))
     # systemd names the files of a folder that it loads as `rdz` after that.
@@ -55,8 +57,8 @@ def _path(name: str) -> Path | None:
     return next(filter(os.path.exists, candidates), None)
 
 
-def _text(name: str) -> str | None:
-    if given := os.environ.get(f"RDZ_MQTT_{name.upper()}"):
+def secret(name: str, variable: str) -> str | None:
+    if given := os.environ.get(variable):
         return given
-    path = _path(name)
+    path = _path(name, variable)
     return read_text(path, 2**20).rstrip("\r\n") if path else None

@@ -11,6 +11,7 @@ DB_PER_NEPER = 10 / math.log(10)
 """Decibels per unit of a power's natural logarithm, and so per unit of small relative error."""
 
 FLOOR_DB = -300.0
+SPEED_OF_LIGHT_M_S = 299_792_458.0
 
 
 def to_db(power: float) -> float:
@@ -21,3 +22,8 @@ def to_db(power: float) -> float:
 def sum_db(powers_db: FloatArray, axis: int = -1) -> FloatArray:
     """Add powers in milliwatts, along an axis."""
     return np.asarray(DB_PER_NEPER * logsumexp(powers_db / DB_PER_NEPER, axis=axis))
+
+
+def loss_at_1m_db(frequency_hz: float) -> float:
+    """In free space, between isotropic antennas."""
+    return 20 * math.log10(4 * math.pi * frequency_hz / SPEED_OF_LIGHT_M_S)

@@ -57,7 +57,8 @@ class Connection:
         """Messages lost from a full queue."""
         self.problem: str | None = None
         """Why the broker was lost, while it is."""
-        self._subscriptions = subscriptions
+        self.subscriptions = subscriptions
+        """They may be changed until it is entered."""
         self._status = status
         self._inbox: queue.Queue[Delivery] = queue.Queue(MAX_WAITING)
         # paho's own queue refuses the newest message when full, so it gets only what can be sent now.
@@ -165,14 +166,14 @@ class Connection:
             self._outbox.update({name: (name, payload, True) for name, payload in self._retained.items()})
         if self._status:
             self.publish(self._status, Status(state="online", time=time.time()))
-        if self._subscriptions:
+        if self.subscriptions:
             # A broker forgets subscriptions when it restarts.
-            client.subscribe([(pattern, 1) for pattern in self._subscriptions])
+            client.subscribe([(pattern, 1) for pattern in self.subscriptions])
         else:
             self._became_ready()
 
     def _on_subscribe(self, _client: paho.Client, _data: Any, _id: int, reasons: Any, _properties: Any) -> None:
-        for pattern, reason in zip(self._subscriptions, reasons, strict=False):
+        for pattern, reason in zip(self.subscriptions, reasons, strict=False):
             if reason.is_failure:
                 log.error("the broker refuses a subscription to %s. Check its access list.", pattern)
         self._became_ready()

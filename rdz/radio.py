@@ -71,7 +71,7 @@ class GainSettings(RadioSettings):
         for gain_db in (self.gain_db, *self.gain_steps_db):
             if not lowest_db <= gain_db <= highest_db:
                 raise InputError(
-                    f"{radio} has gains from {lowest_db:g} to {highest_db:g} dB here, not {gain_db:g}. Choose one of those."
+                    f"{radio} has gains from {lowest_db:g} to {highest_db:g} dB here, not {gain_db:g}. Choose one."
                 )
 
 
@@ -105,7 +105,7 @@ class SenderSettings(Section):
     """A transmitter's `radio:` entry."""
 
     kind: str
-    licensed_hz: list[float] = []
+    licensed_hz: tuple[float, ...] = ()
     """The operator confirms a licence for the channel at each of these centre frequencies."""
 
     def check(self, channel: Channel, pilot: Pilot, pilot_dbm: float) -> None:
@@ -129,7 +129,7 @@ class Sender(ABC):
 
     @abstractmethod
     def send(self, center_hz: float, pilot_dbm: float) -> None:
-        """Send the pilot over and over. It is called again from time to time, and should then read the settings back."""
+        """Send the pilot over and over. It is called again now and then, and should read the settings back."""
 
     @abstractmethod
     def mute(self) -> None: ...

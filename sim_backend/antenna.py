@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from rdz.arrays import ComplexArray
+from rdz.decibels import SPEED_OF_LIGHT_M_S
 from rdz.errors import InputError
 from rdz.geometry import Position
 from rdz.pilots.waveform import Pilot
@@ -14,7 +15,7 @@ from rdz.seeds import generator_for
 from rdz.zone.values import Zone
 from sim_backend.air import Arrival, random_paths, samples_of, white_noise
 from sim_backend.medium import Medium
-from sim_backend.worlds import SPEED_OF_LIGHT_M_S, world_of
+from sim_backend.worlds import world_of
 
 _THERMAL_DBM_PER_HZ = -174.0
 _UNCALIBRATED_FULL_SCALE_DBM = -40.0

@@ -1,17 +1,18 @@
 """Simulated propagation. A world follows from its seed alone, so every process that has the zone file sees the same."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
 
 from rdz.arrays import FloatArray
-from rdz.decibels import sum_db
+from rdz.decibels import FLOOR_DB, loss_at_1m_db, sum_db
+from rdz.geometry import Position
 from rdz.seeds import generator_for
 from rdz.zone.schema import Simulation
 from rdz.zone.values import Zone
 
-SPEED_OF_LIGHT_M_S = 299_792_458.0
 _WAVES = 2048
 _CHUNK = 1024
 
@@ -19,7 +20,7 @@ _CHUNK = 1024
 class World(ABC):
     def __init__(self, settings: Simulation, center_hz: float, origin_m: FloatArray, radius_m: float) -> None:
         self.settings = settings
-        self.loss_at_1m_db = float(20 * np.log10(4 * np.pi * center_hz / SPEED_OF_LIGHT_M_S))
+        self.loss_at_1m_db = loss_at_1m_db(center_hz)
         self._origin_m = np.append(origin_m, 0)
         self._radius_m = radius_m
 
@@ -130,7 +131,10 @@ def world_of(zone: Zone) -> World:
 
 
 def true_power_dbm(zone: Zone, places_m: FloatArray) -> FloatArray:
-    """All of a simulated zone's transmitters together, at each place."""
-    world = world_of(zone)
-    powers = [t.power_dbm + world.gain_db(name, t.position.xyz, places_m) for name, t in zone.transmitters.items()]
-    return sum_db(np.array(powers), axis=0)
+    """All of a simulated zone's transmitters together, at their declared powers, at each place."""
+    return summed_dbm(world_of(zone), {n: (t.power_dbm, t.position) for n, t in zone.transmitters.items()}, places_m)
+
+
+def summed_dbm(world: World, sent: Mapping[str, tuple[float, Position]], places_m: FloatArray) -> FloatArray:
+    powers = [power_dbm + world.gain_db(name, at.xyz, places_m) for name, (power_dbm, at) in sent.items()]
+    return sum_db(np.array([np.full(len(places_m), FLOOR_DB), *powers]), axis=0)

@@ -59,9 +59,9 @@ def fit_parameters(links: Links, start: Parameters | None = None) -> Fit:
     return Fit(*_settled(factor, solution, rounds=30), np.linalg.inv(curvature))
 
 
-def condition(links: Links, earlier: Fit) -> Fit:
+def condition(links: Links, parameters: Parameters, log_covariance: FloatArray) -> Fit:
     """Other links, under the parameters of an earlier fit."""
-    return Fit(*_conditioned(_layout_of(links), earlier.factor.parameters, *first_guess(links)), earlier.log_covariance)
+    return Fit(*_conditioned(_layout_of(links), parameters, *first_guess(links)), log_covariance)
 
 
 def _layout_of(links: Links) -> Layout:

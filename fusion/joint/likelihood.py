@@ -89,6 +89,10 @@ class Factor:
             values_db, coefficients, values_db - effects.design @ coefficients, self._log_scale - misfit / 2
         )
 
+    def coefficient_slopes(self) -> FloatArray:
+        """Effects by links: how the effects' posterior mean moves with each value."""
+        return self.effects_root @ self._precision_times(self.layout.effects.design @ self.effects_root).T
+
     def derivatives(self, solution: Solution) -> tuple[FloatArray, FloatArray]:
         """The log-likelihood's gradient by the parameters' logarithms, and its average information matrix."""
         effects, parameters = self.layout.effects, self.parameters

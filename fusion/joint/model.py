@@ -8,13 +8,15 @@ from typing import Self
 
 import numpy as np
 
+from fusion.joint.cross_check import cross_check
 from fusion.joint.doubt import Doubt
 from fusion.joint.drift import survey_drift
-from fusion.joint.fitting import Fit, condition, fit_parameters
+from fusion.joint.fitting import Fit, fit_parameters
+from fusion.joint.gauge import JointGauge, Tuning
 from fusion.joint.prediction import Forecast, Predictor
-from fusion.joint.suspects import discounted, fit_without_suspects
+from fusion.joint.suspects import fit_without_suspects
 from fusion.links import MEASURED, Links
-from fusion.model.base import Estimate, FitError, Model
+from fusion.model.base import CrossCheck, Estimate, FitError, Gauge, Model
 from rdz.arrays import FloatArray, IntArray
 from rdz.blas import one_thread
 
@@ -46,10 +48,11 @@ class JointModel(Model):
                 "Give a moving transmitter one id, and its readings times."
             )
         self.links = links
-        self._drift_sigma_db, drifted = survey_drift(links)
-        links = replace(links, drift_sigma_db=self._drift_sigma_db)
+        drift_sigma_db, drifted = survey_drift(links)
+        links = replace(links, drift_sigma_db=drift_sigma_db)
         fit, suspects = fit_without_suspects(links, fit_parameters(links))
         self.suspects = drifted + suspects
+        self._tuning = Tuning(fit.factor.parameters, fit.log_covariance, self.suspects, drift_sigma_db)
         self._posterior, self._solution = _Posterior(fit), fit.solution
 
     def parameters(self) -> dict[str, float]:
@@ -86,12 +89,11 @@ class JointModel(Model):
         """Parameters and suspects stay. On unchanged geometry the factorisation does too, so this is nearly free."""
         model = copy(self)
         model.links = links
-        fit, kept = self._posterior.fit, discounted(replace(links, drift_sigma_db=self._drift_sigma_db), self.suspects)
-        fitted = fit.factor.layout.links
-        if kept.has_geometry_of(fitted) and _is_as_certain(kept, fitted, fit.factor.parameters.nugget):
+        fit, kept = self._posterior.fit, self._tuning.kept(links)
+        if self._tuning.can_reuse(kept, fit.factor.layout.links):
             model._solution = fit.factor.solve(np.where(kept.bound == MEASURED, kept.gain_db, fit.solution.values_db))
         else:
-            fit = condition(kept, fit)
+            fit = self._tuning.condition(kept)
             model._posterior, model._solution = _Posterior(fit), fit.solution
         return model
 
@@ -106,6 +108,17 @@ class JointModel(Model):
             return replace(first, power_db=forecast.mean_db(model._solution) + model.links.sources.offsets_db)
 
         return estimate
+
+    @one_thread()
+    def gauge(self, places_m: FloatArray) -> Gauge:
+        posterior = self._posterior
+        forecast = Forecast(posterior.predictor, places_m)
+        further = self._beyond_kriging(forecast, places_m)
+        return JointGauge(self._tuning, posterior.fit, forecast, places_m, posterior.doubt.inflation, further)
+
+    @one_thread()
+    def cross_check(self) -> CrossCheck | None:
+        return cross_check(self._posterior.fit)
 
     def _parts(self, places_m: FloatArray) -> Iterator[IntArray]:
         """Compact groups of places, which need few districts and whose working arrays stay small."""
@@ -122,9 +135,12 @@ class JointModel(Model):
         return bool(np.isfinite(self.links.calibration_sigma_db).any())
 
     def _covariance(self, forecast: Forecast, places_m: FloatArray) -> FloatArray:
+        return self._posterior.doubt.inflation * forecast.covariance() + self._beyond_kriging(forecast, places_m)
+
+    def _beyond_kriging(self, forecast: Forecast, places_m: FloatArray) -> FloatArray:
         fitted, doubt = self._posterior.fit.factor.parameters, self._posterior.doubt
         unseen = fitted.nugget * np.eye(len(self.links.sources.ids)) + fitted.gain * self._gains_are_stated
-        return doubt.inflation * (forecast.covariance() + unseen) + doubt.covariance(forecast.sightlines, places_m)
+        return doubt.inflation * unseen + doubt.covariance(forecast.sightlines, places_m)
 
     def _estimate(self, gain_db: FloatArray, covariance: FloatArray) -> Estimate:
         sources, stated_db = self.links.sources, self.links.calibration_sigma_db
@@ -134,9 +150,3 @@ class JointModel(Model):
         return Estimate(
             sources.ids, gain_db + sources.offsets_db, covariance, gain + self.links.typical_reading_variance
         )
-
-
-def _is_as_certain(links: Links, earlier: Links, nugget: float) -> bool:
-    """Whether the noise and the bounds have changed too little to be worth a new factorisation."""
-    noise_is_alike = np.abs(links.variance - earlier.variance) <= 0.3 * (earlier.variance + nugget) + 0.05
-    return bool(np.where(links.bound == MEASURED, noise_is_alike, np.abs(links.gain_db - earlier.gain_db) < 1).all())

@@ -4,6 +4,7 @@ Shadowing is a sum of 3 + N independent fields with one spatial kernel. Kriging 
 for each source, gives all N sources and their covariance for about the cost of one.
 """
 
+from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -17,6 +18,7 @@ from fusion.links import directions
 from rdz.arrays import FloatArray, IntArray
 
 _CACHE_CELLS = 2**18
+_CACHED_KRIGERS = 24
 
 
 class Kriger:
@@ -25,7 +27,7 @@ class Kriger:
     def __init__(self, factor: Factor, rows: IntArray) -> None:
         links, parameters = factor.layout.links, factor.parameters
         patch = Patch(links, factor.layout.effects, rows)
-        self._factor, self._rows, self.sites_m = factor, rows, patch.sites_m
+        self._factor, self.rows, self.sites_m = factor, rows, patch.sites_m
         self._fields = 3 + len(links.sources.ids)
         source, link = links.source[rows], np.arange(len(rows))
         moved_m = np.linalg.norm(links.tx_m[rows] - links.sources.positions_m[source], axis=1)
@@ -44,7 +46,12 @@ class Kriger:
 
     def weights(self, solution: Solution) -> FloatArray:
         """Sites by fields. Correlations times these are the fields' means."""
-        return (self._root @ solution.residuals_db[self._rows] @ self._loadings).reshape(-1, self._fields)
+        return (self._root @ solution.residuals_db[self.rows] @ self._loadings).reshape(-1, self._fields)
+
+    def slopes(self, correlations: FloatArray) -> FloatArray:
+        """Places by fields by links: how the fields' means move with each residual."""
+        weights = (self._loadings.T @ self._root).reshape(len(self.sites_m), -1)
+        return (correlations @ weights).reshape(len(correlations), self._fields, -1)
 
     @cached_property
     def _pairs(self) -> FloatArray:
@@ -63,7 +70,7 @@ class Kriger:
     @cached_property
     def effect_weights(self) -> FloatArray:
         """Sites by fields and independent errors of the effects: how the fields' means make up for each error."""
-        errors = self._factor.layout.effects.design[self._rows] @ self._factor.effects_root
+        errors = self._factor.layout.effects.design[self.rows] @ self._factor.effects_root
         return (self._loadings.T @ (self._root @ errors)).reshape(len(self.sites_m), -1)
 
 
@@ -73,7 +80,7 @@ class Predictor:
     def __init__(self, factor: Factor) -> None:
         self.factor = factor
         self.districts = districts = Districts(factor.layout.links)
-        self.kriger = lru_cache(48)(lambda district: Kriger(factor, districts.rows(district)))
+        self.kriger = lru_cache(_CACHED_KRIGERS)(lambda district: Kriger(factor, districts.rows(district)))
 
 
 class Sightlines:
@@ -105,6 +112,22 @@ def field_sigmas(factor: Factor) -> FloatArray:
     return np.sqrt([directional, directional, common, *[own] * len(factor.layout.links.sources.ids)])
 
 
+@dataclass(frozen=True, eq=False)
+class Slopes:
+    """How the means at some places move with the values: through nearby links, and through the effects."""
+
+    local: list[tuple[IntArray | slice, IntArray, FloatArray]]
+    """Some places, some links, and places by sources by links."""
+    by_effect: FloatArray
+    effect_by_link: FloatArray
+
+    def times(self, change_db: FloatArray) -> FloatArray:
+        total = self.by_effect @ (self.effect_by_link @ change_db)
+        for places, rows, slopes in self.local:
+            total[places] += slopes @ change_db[rows]
+        return total
+
+
 class Forecast:
     """Some places, with all that is needed to turn new values into new means by a few matrix products."""
 
@@ -113,7 +136,7 @@ class Forecast:
         self._count = len(places_m)
         self.sightlines = Sightlines(predictor.factor, places_m)
         self._parts = []
-        for district, places, shares in predictor.districts.shares(places_m):
+        for district, places, shares in predictor.districts.shares(places_m) if len(places_m) else ():
             kriger = predictor.kriger(district)
             whole = len(places) == len(places_m)
             self._parts.append(
@@ -141,13 +164,26 @@ class Forecast:
         position = np.zeros((len(sigmas), len(sigmas)), int)
         position[first, second] = position[second, first] = np.arange(len(first))
         left = np.eye(len(sigmas)) - explained[:, position]
-        loadings = np.zeros((self._count, len(sigmas) - 3, len(sigmas)))
-        loadings[..., :2], loadings[..., 2], loadings[..., 3:] = (
-            self.sightlines.towards.swapaxes(0, 1),
-            1,
-            np.eye(len(sigmas) - 3),
-        )
-        loadings *= sigmas
-        errors = loadings @ made_up.reshape(self._count, len(sigmas), -1)
+        loadings = self._loadings()
+        errors = loadings @ made_up.reshape(self._count, len(sigmas), root.shape[1])
         errors -= self.sightlines.trend(root).swapaxes(0, 1)
         return loadings @ left @ loadings.mT + errors @ errors.mT
+
+    def slopes(self) -> Slopes:
+        design, loadings = self._factor.layout.effects.design, self._loadings()
+        by_effect = self.sightlines.trend(np.eye(design.shape[1])).swapaxes(0, 1).copy()
+        local: list[tuple[IntArray | slice, IntArray, FloatArray]] = []
+        for kriger, places, shares, correlations in self._parts:
+            slopes = loadings[places] @ kriger.slopes(shares * correlations)
+            by_effect[places] -= slopes @ design[kriger.rows]
+            local.append((places, kriger.rows, slopes))
+        return Slopes(local, by_effect, self._factor.coefficient_slopes())
+
+    def _loadings(self) -> FloatArray:
+        """Places by sources by fields."""
+        sigmas = field_sigmas(self._factor)
+        loadings = np.zeros((self._count, len(sigmas) - 3, len(sigmas)))
+        loadings[..., :2] = self.sightlines.towards.swapaxes(0, 1)
+        loadings[..., 2] = 1
+        loadings[..., 3:] = np.eye(len(sigmas) - 3)
+        return loadings * sigmas

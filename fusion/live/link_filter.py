@@ -1,6 +1,7 @@
 """One link's path gain over time."""
 
 from collections import deque
+from typing import Any, Self
 
 from fusion.links import AT_LEAST, AT_MOST, MEASURED
 from rdz.geometry import Position
@@ -27,6 +28,16 @@ class LinkFilter:
         self._previous_db = 0.0
         self._doubted = False
         self._bounds_db: deque[float] = deque(maxlen=16)
+
+    def memory(self) -> list[float | None]:
+        return [self.bound, self.gain_db, self.reading_variance, *self.tx_position.xyz.tolist()]
+
+    @classmethod
+    def recalled(cls, memory: list[Any]) -> Self:
+        link = cls(Position(*memory[3:]))
+        if memory[0] is not None:
+            link._restart(*memory[:3])
+        return link
 
     def measured(self, gain_db: float, variance: float) -> None:
         noise = max(variance, self._scatter)

@@ -1,142 +1,159 @@
-"""What fusion does with each message and in each period. It has no clock or connection of its own."""
+"""What fusion does in each period. It has no clock or connection of its own."""
 
 import logging
-from concurrent.futures import Executor, Future, wait
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
-from fusion.links import AT_LEAST, MEASURED, Links
-from fusion.live.drive_test import read_drive_test
-from fusion.live.outlook import Outlook, judge
-from fusion.live.refitter import Refitter, Round
-from fusion.live.sensors import FRESH_PERIODS, Moment, SensorBook
-from fusion.live.transmitters import TransmitterLog
-from fusion.methods import Method, fit
-from fusion.model.base import FitError, Model
-from rdz.errors import InputError
-from rdz.messages import BoundaryProfile, LeakageMap, ModelSummary, ReceiverEstimate, Report, TransmitterState
-from rdz.mqtt import Delivery, Publish
-from rdz.topics import ANY, Topics
+from fusion.live import concerns
+from fusion.live.compliance import Compliance
+from fusion.live.inbox import Inbox
+from fusion.live.modeller import Knowledge, Modeller
+from fusion.live.sensors import FRESH_PERIODS
+from fusion.live.transmitters import Emission
+from fusion.live.voice import Voice
+from fusion.live.worker import StartWorker
+from fusion.methods import Method
+from fusion.protection.alerts import AlertBook, Concern
+from fusion.protection.exposure import Exposure, Plan
+from fusion.protection.governor import Governor, Situation
+from fusion.protection.judge import Judge
+from fusion.protection.targets import Targets
+from fusion.record.journal import Journal
+from rdz.blas import one_thread
+from rdz.clock import Moment
+from rdz.messages import ModelSummary, Permit, ReceiverEstimate
+from rdz.mqtt import Publish
 from rdz.zone.values import Zone
 
 log = logging.getLogger(__name__)
 
-_SECONDS_BETWEEN_COMPLAINTS = 60
+_SECONDS_BETWEEN_SNAPSHOTS = 30.0
 
 
 class Monitor:
-    """Protected receivers are judged every period, on the newest readings. Fits and maps follow as fast as they can."""
+    def __init__(
+        self,
+        zone: Zone,
+        method: Method,
+        publish: Publish,
+        start_worker: StartWorker,
+        journal: Journal,
+        remembered: Mapping[str, Any],
+        now: Moment,
+        maps: bool = True,
+    ) -> None:
+        """`remembered` is the `memory` of an earlier monitor, or nothing."""
+        self._zone, self._method, self._journal, self._started_s = zone, method, journal, now.steady_s
+        self._targets = Targets(zone)
+        self.modeller = Modeller(zone, method, self._targets.places_m, start_worker, maps)
+        journal.zone(zone, now.wall_s)
+        self.inbox = Inbox(zone, journal, remembered, now)
+        self.voice = Voice(zone, publish, journal)
+        self._governor = Governor(zone, remembered.get("permits", {}))
+        self._alerts = AlertBook(remembered.get("alerts", ()))
+        self._judges = [Judge(target) for target in self._targets.all]
+        self._compliance, self._sensor_watch = Compliance(zone), concerns.SensorWatch(zone)
+        self._snapshot_s = -np.inf
+        self.voice.alerts([], self._alerts.active.values())
 
-    def __init__(self, zone: Zone, method: Method, publish: Publish, worker: Executor) -> None:
-        self._zone, self._method, self._publish, self._worker = zone, method, publish, worker
-        self._topics = Topics(zone.name)
-        self._transmitters = TransmitterLog(zone)
-        self._sensors = SensorBook(zone, self._transmitters)
-        self._drive_test = read_drive_test(zone)
-        self._outlook = Outlook(zone)
-        self._refitter = Refitter(lambda links: fit(links, method), self._outlook)
-        self._running: Future[Round] | None = None
-        self._latest: Round | None = None
-        self._complained_s: dict[str | None, float] = {}
+    def memory(self) -> dict[str, Any]:
+        return self._quick_memory() | {"links": self.inbox.sensors.memory()}
 
-    def handle(self, delivery: Delivery, now: Moment) -> None:
-        sensor_id = self._topics.report(ANY).id_in(delivery.topic)
-        transmitter_id = self._topics.transmitter_state(ANY).id_in(delivery.topic)
-        try:
-            if sensor_id and delivery.retained:
-                raise InputError("it was retained by the broker, and may be of any age")
-            if sensor_id:
-                self._sensors.record(sensor_id, Report.decode(delivery.payload), now)
-            elif transmitter_id:
-                # An empty message is how a retained state is withdrawn.
-                self._transmitters.record(
-                    transmitter_id, TransmitterState.decode(delivery.payload or b"{}"), now.wall_s
-                )
-        except InputError as error:
-            is_known = sensor_id in self._zone.sensors or transmitter_id in self._zone.transmitters
-            sender = delivery.topic if is_known else None
-            if now.steady_s >= self._complained_s.get(sender, -np.inf) + _SECONDS_BETWEEN_COMPLAINTS:
-                self._complained_s[sender] = now.steady_s
-                log.warning("refused a message on %.120r: %s.", delivery.topic, error)
+    def _quick_memory(self) -> dict[str, Any]:
+        return self.inbox.memory() | {"permits": self._governor.memory(), "alerts": self._alerts.memory()}
 
-    def tick(self, now: Moment) -> None:
-        live = self._sensors.links(now)
-        if lack := _what_is_lacking(live):
-            # What a round that is still running finds will be out of date when there is something to show again.
-            self._running = None if self._running and self._running.done() else self._running
-            return self.publish_unknown(lack, live)
-        links = self._drive_test.joined_to(live) if self._drive_test else live
-        radiating = [name for name, emission in self._sensors.emissions(now).items() if emission.on]
-        self._collect(0)
-        self._running = self._running or self._worker.submit(self._refitter.run, links, radiating)
-        self._collect(self._zone.period_s / 2)
-        if self._latest is None or self._latest.model is None:
-            return self.publish_unknown(self._latest.failure if self._latest else "the first fit is under way.", live)
-        try:
-            model = self._latest.model
-            self._publish_estimates(model if model.links is links else model.updated(links), live, radiating)
-        except (FitError, np.linalg.LinAlgError) as error:
-            self.publish_unknown(str(error), live)
+    @one_thread()
+    def tick(self, now: Moment, further: tuple[Concern, ...] = ()) -> None:
+        """Permits go out before anything else is done."""
+        self.inbox.is_urgent = False
+        alive, emissions = self.inbox.sensors.alive(now), self.inbox.sensors.emissions(now)
+        radiating = [name for name, emission in emissions.items() if emission.on]
+        knowledge = self.modeller.knowledge(self.inbox.sensors.links(alive), radiating)
+        exposure, actual = Exposure(self._targets, knowledge.gains), _plan_of(emissions)
+        permits = self._permits(exposure, actual, emissions, knowledge, bool(alive), now)
+        has_changed = self.voice.permits(permits)
+        self.modeller.advance(radiating)
 
-    def _collect(self, timeout_s: float) -> None:
-        if self._running and wait([self._running], timeout_s).done:
-            self._latest, self._running = self._running.result(), None
-            self._publish_pictures(*self._latest.pictures)
-
-    def _publish_estimates(self, model: Model, live: Links, radiating: list[str]) -> None:
-        failure = self._latest.failure if self._latest else None
-        caveats = [f"The last good model is in use, since the fit failed: {failure}"] if failure else []
-        caveats += _caveats(model, live, radiating)
-        reason = " ".join(caveats[:6]) or None
-        receivers = self._zone.receivers
-        estimate = model.predict(np.array([r.position.xyz for r in receivers.values()]).reshape(-1, 3)).of(radiating)
-        for index, (name, receiver) in enumerate(receivers.items()):
-            self._publish(self._topics.receiver(name), judge(receiver, estimate.at(slice(index, index + 1)), reason))
-        summary = ModelSummary(
-            method=self._method,
-            state="stale" if failure else "ok",
-            reason=reason,
-            sensors=len(live.sensor_ids),
-            links=len(model.links),
-            suspects={suspect.sensor_id: str(suspect) for suspect in model.suspects},
-            **{name: round(value, 3) for name, value in model.parameters().items()},
-        )
-        self._publish(self._topics.model, summary)
-
-    def publish_unknown(self, reason: str | None, live: Links | None = None) -> None:
-        """Replace every retained figure, so that none outlives what supported it."""
-        for name, receiver in self._zone.receivers.items():
-            unknown = ReceiverEstimate(
-                state="unknown", limit_dbm=receiver.limit_dbm, risk=receiver.protection.risk, reason=reason
+        # With every transmitter off and the sensors hearing none, there is nothing that a model is needed for.
+        is_known = not knowledge.is_blind or bool(alive and not radiating)
+        estimates = {
+            judge.target.name: judge.judge(
+                exposure.verdict(judge.target, actual), protected, knowledge.reason, now.wall_s
             )
-            self._publish(self._topics.receiver(name), unknown)
-        sensors = 0 if live is None else len(live.sensor_ids)
-        self._publish(
-            self._topics.model, ModelSummary(method=self._method, state="none", reason=reason, sensors=sensors, links=0)
+            if is_known
+            else judge.unknown(knowledge.reason, now.wall_s)
+            for judge, protected in zip(self._judges, self._targets.protected(now.wall_s).tolist(), strict=True)
+        }
+        is_starting = now.steady_s < self._started_s + FRESH_PERIODS * self._zone.period_s
+        suspects = self.modeller.findings.suspects if self.modeller.findings else ()
+        found = [
+            *concerns.at_limits(estimates),
+            *self._sensor_watch.concerns(alive, suspects, emissions, is_starting),
+            *self._compliance.concerns(emissions, permits, self.modeller.levels.change_db),
+            *further,
+        ]
+        unsure = {alert.kind for alert in self._alerts.active.values() if is_starting} | (
+            {"leakage"} if not is_known else set()
         )
-        self._publish_pictures(*self._outlook.messages(None))
+        events, revised = self._alerts.update(found, unsure, now.wall_s)
+        self.voice.alerts(events, revised)
+        self._publish(estimates, self.modeller.summary(knowledge, len(alive), now.wall_s), is_known)
+        if knowledge.is_blind:
+            self.voice.pictures(self.modeller.empty_pictures())
+        if now.steady_s >= self._snapshot_s + _SECONDS_BETWEEN_SNAPSHOTS and not knowledge.is_blind:
+            self._snapshot_s = now.steady_s
+            self._remember(self.memory() | {"time": now.wall_s})
+        elif has_changed or events:
+            self._remember(self._quick_memory())
 
-    def _publish_pictures(self, profile: BoundaryProfile, leakage: LeakageMap) -> None:
-        self._publish(self._topics.boundary, profile)
-        self._publish(self._topics.map, leakage)
+    def publish_pictures(self) -> None:
+        """Those that have become ready since the last call."""
+        self.voice.pictures(self.modeller.new_pictures())
+
+    def close(self, reason: str, now: Moment) -> None:
+        """Replace every retained figure, so that none outlives what supported it."""
+        estimates = {judge.target.name: judge.unknown(reason, now.wall_s) for judge in self._judges}
+        model = ModelSummary(time=now.wall_s, method=self._method, state="none", reason=reason, sensors=0, links=0)
+        self._publish(estimates, model, is_known=False)
+        self.voice.pictures(self.modeller.empty_pictures())
+        self._remember(self.memory() if self._snapshot_s > -np.inf else self._quick_memory())
+        self.modeller.close()
+
+    def _permits(
+        self,
+        exposure: Exposure,
+        actual: Plan,
+        emissions: Mapping[str, Emission],
+        knowledge: Knowledge,
+        has_sensors: bool,
+        now: Moment,
+    ) -> dict[str, Permit]:
+        # A permit must not outlast the start of a receiver's hours.
+        protected = self._targets.protected(now.wall_s, self._governor.valid_for_s + self._zone.period_s)
+        transmitters = self._zone.transmitters
+        situation = Situation(
+            exposure=exposure,
+            places=np.flatnonzero(protected[self._targets.owner]),
+            actual=actual,
+            wanted_dbm={name: emission.wanted_dbm for name, emission in emissions.items()},
+            measured=knowledge.measured,
+            is_blind=knowledge.is_blind,
+            has_sensors=has_sensors,
+            rogues=[n for n, t in transmitters.items() if t.advisory or f"permit.{n}" in self._alerts.active],
+            stops=self.inbox.stops.of(transmitters),
+        )
+        return self._governor.permits(situation, now.wall_s)
+
+    def _publish(self, estimates: Mapping[str, ReceiverEstimate], model: ModelSummary, is_known: bool) -> None:
+        self.voice.estimates(estimates, model, is_known, len(self._alerts.active))
+
+    def _remember(self, memory: Mapping[str, Any]) -> None:
+        for key, value in memory.items():
+            self._journal.remember(key, value)
 
 
-def _what_is_lacking(live: Links) -> str | None:
-    heard = live.bound >= MEASURED
-    if not live.sensor_ids:
-        return f"no sensor has reported in the last {FRESH_PERIODS} periods."
-    if not heard.any():
-        return "no sensor hears any pilot."
-    if np.isinf(live.calibration_sigma_db[live.sensor[heard]]).all():
-        return "no calibrated sensor hears a pilot, so no power can be given in dBm."
-    return None
-
-
-def _caveats(model: Model, live: Links, radiating: list[str]) -> list[str]:
-    heard = {live.sources.ids[source] for source in np.unique(live.source)}
-    caveats = [
-        f"No sensor hears {name}, so it is taken at its declared power." for name in radiating if name not in heard
-    ]
-    if clipping := [live.sensor_ids[sensor] for sensor in np.unique(live.sensor[live.bound == AT_LEAST])]:
-        caveats.append(f"Clipping, so giving only lower bounds: {', '.join(clipping[:8])}.")
-    return caveats + [str(suspect) for suspect in model.suspects if suspect.offset_db > 0 and suspect.kind != "deaf"]
+def _plan_of(emissions: Mapping[str, Emission]) -> Plan:
+    rows = [(emission.power_dbm if emission.on else -np.inf, emission.center_hz) for emission in emissions.values()]
+    return Plan(*np.array(rows).T)

@@ -8,39 +8,13 @@ from fusion.model.base import Estimate
 from fusion.model.summed import COARSE, SummedPower
 from rdz.arrays import FloatArray
 from rdz.geometry import Grid, at_height
-from rdz.messages import BoundaryProfile, LeakageMap, ReceiverEstimate, RiskState
-from rdz.zone.schema import DEFAULT_HEIGHT_M
-from rdz.zone.values import ProtectedReceiver, Zone
+from rdz.messages import BoundaryProfile, LeakageMap
+from rdz.zone.values import Zone
 
-WARNING_MARGIN_DB = 3.0
 _BOUNDARY_POINTS = 180
 _MAP_CELLS = 60
-_MOST_MAP_VALUES = 100_000
-"""Keeps the map within the limit on a message's size."""
-
-
-def judge(receiver: ProtectedReceiver, estimate: Estimate, reason: str | None) -> ReceiverEstimate:
-    """`estimate` is for the receiver's place, and holds the transmitters that are on."""
-    limits: dict[str, Any] = {"limit_dbm": receiver.limit_dbm, "risk": receiver.protection.risk}
-    if not estimate.source_ids:
-        return ReceiverEstimate(state="ok", p_exceed=0, reason="No transmitter is on.", **limits)
-    summed = SummedPower(estimate)
-    (power_dbm,), (upper_dbm,) = (
-        _plausible(summed.exceeded_with(0.5)),
-        _plausible(summed.exceeded_with(receiver.protection.risk)),
-    )
-    margin_db = receiver.limit_dbm - upper_dbm
-    state: RiskState = "violation" if margin_db < 0 else "warning" if margin_db < WARNING_MARGIN_DB else "ok"
-    p_exceed = float(summed.chance_above(receiver.limit_dbm)[0])
-    return ReceiverEstimate(
-        state=state,
-        power_dbm=power_dbm,
-        upper_dbm=upper_dbm,
-        margin_db=margin_db,
-        p_exceed=p_exceed,
-        reason=reason,
-        **limits,
-    )
+_MOST_MAP_VALUES = 25_000
+"""Keeps the map's message under 200 kB."""
 
 
 class Outlook:
@@ -54,8 +28,7 @@ class Outlook:
         self._grid = Grid.covering(
             np.vstack([self._outline_m, *around_m]), 0.2 * np.ptp(self._outline_m, axis=0).max(), cells
         )
-        height_m = float(np.median([sensor.position.height_m for sensor in zone.sensors.values()] or DEFAULT_HEIGHT_M))
-        self.places_m = at_height(np.vstack([self._outline_m, self._grid.centres()]), height_m)
+        self.places_m = at_height(np.vstack([self._outline_m, self._grid.centres()]), zone.usual_height_m)
 
     def messages(self, estimate: Estimate | None) -> tuple[BoundaryProfile, LeakageMap]:
         """`estimate` is for `places_m`. Without one, the messages hold the places and no powers."""
@@ -89,4 +62,4 @@ class Outlook:
 
 def _plausible(values_db: FloatArray) -> list[float]:
     """A model that knows nearly nothing may give figures beyond those that messages take."""
-    return np.clip(values_db, -600, 600).tolist()
+    return np.clip(values_db, -600, 600).round(1).tolist()

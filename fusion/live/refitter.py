@@ -8,57 +8,83 @@ import numpy as np
 
 from fusion.links import MEASURED, Links
 from fusion.live.outlook import Outlook
-from fusion.model.base import Estimate, FitError, Model
-from rdz.messages import BoundaryProfile, LeakageMap
+from fusion.methods import Method, fit
+from fusion.model.base import Estimate, FitError, Gauge, Model, Suspect
+from rdz.arrays import FloatArray
 
 log = logging.getLogger(__name__)
 
 _MOST_DRIFT_DB = 2.0
 _MOST_ROUNDS_BETWEEN_FITS = 60
+_MANY_LINKS = 2000
+"""Among so many, some link changes in every period, and none of them moves the parameters."""
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """What a new model says."""
+
+    gauge: Gauge
+    figures: dict[str, float]
+    suspects: tuple[Suspect, ...]
+    sensor_offsets_db: dict[str, float]
 
 
 @dataclass(frozen=True, eq=False)
 class Round:
-    model: Model | None
-    failure: str | None
-    """Why the latest fit failed. `model` then has the last good parameters, if there are any."""
-    pictures: tuple[BoundaryProfile, LeakageMap]
+    findings: Findings | None = None
+    """None if the last still hold."""
+    failure: str | None = None
+    """Why the latest fit failed."""
 
 
 class Refitter:
     """Fits when the readings have changed. While they hold still, new maps come from the cached geometry."""
 
-    def __init__(self, fit: Callable[[Links], Model], outlook: Outlook) -> None:
-        self._fit, self._outlook = fit, outlook
-        self._last_good: tuple[Model, Links, Callable[[Model], Estimate]] | None = None
+    def __init__(self, method: Method, protected_m: FloatArray, outlook: Outlook | None) -> None:
+        self._method, self._protected_m, self._outlook = method, protected_m, outlook
+        self._fitted: Links | None = None
+        self._current: tuple[Model, Gauge] | None = None
+        self._view: Callable[[Model], Estimate] | None = None
         self._rounds_since_fit = 0
         self._failure: str | None = None
 
-    def run(self, links: Links, radiating: list[str]) -> Round:
+    def refit(self, links: Links) -> Round:
         self._rounds_since_fit += 1
+        model, findings = None, None
         try:
             if self._is_due(links):
-                model = self._fit(links)
-                self._last_good, self._rounds_since_fit = (model, links, model.view(self._outlook.places_m)), 0
+                model, self._fitted, self._rounds_since_fit = fit(links, self._method), links, 0
             self._failure = None
         except Exception as error:  # Whatever goes wrong in one fit, the watch must go on.
             if str(error) != self._failure:
                 log.warning("the fit failed: %s", error, exc_info=not isinstance(error, FitError))
             self._failure = str(error) or type(error).__name__
-        if self._last_good is None:
-            return Round(None, self._failure, self._outlook.messages(None))
-        model, fitted, view = self._last_good
         try:
-            model = model if links is fitted else model.updated(links)
-            return Round(model, self._failure, self._outlook.messages(view(model).of(radiating)))
+            if model is None and self._current and not self._current[1].is_exact_for(links):
+                model = self._current[0].updated(links)
+            if model:
+                self._current, self._view = (model, model.gauge(self._protected_m)), None
+                check = model.cross_check()
+                figures = model.parameters() | ({"validated_rmse_db": check.rmse_db} if check else {})
+                findings = Findings(self._current[1], figures, model.suspects, check.offsets_db if check else {})
         except (FitError, np.linalg.LinAlgError) as error:
-            return Round(model, self._failure or str(error), self._outlook.messages(None))
+            return Round(None, self._failure or str(error))
+        return Round(findings, self._failure)
+
+    def pictures(self, links: Links, radiating: list[str]) -> list[bytes]:
+        """The boundary's profile and the map, encoded, for the links of the last `refit`."""
+        if not (self._outlook and self._current):
+            return []
+        self._view = self._view or self._current[0].view(self._outlook.places_m)
+        estimate = self._view(self._current[0].updated(links)).of(radiating)
+        return [message.encode() for message in self._outlook.messages(estimate)]
 
     def _is_due(self, links: Links) -> bool:
-        if self._last_good is None or self._failure or self._rounds_since_fit > _MOST_ROUNDS_BETWEEN_FITS:
+        fitted = self._fitted
+        if fitted is None or self._failure or self._rounds_since_fit > _MOST_ROUNDS_BETWEEN_FITS:
             return True
-        fitted = self._last_good[1]
         if not links.has_geometry_of(fitted):
-            return True
+            return len(links) < _MANY_LINKS or abs(len(links) / len(fitted) - 1) > 0.2 or self._rounds_since_fit > 10
         allowed_db = _MOST_DRIFT_DB + 3 * np.sqrt(links.variance + fitted.variance)
         return bool(np.any((np.abs(links.gain_db - fitted.gain_db) > allowed_db) & (links.bound >= MEASURED)))

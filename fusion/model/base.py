@@ -4,13 +4,13 @@ import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, Literal, Self
 
 import numpy as np
 
 from fusion.links import Links
-from rdz.arrays import FloatArray
+from rdz.arrays import FloatArray, IntArray
 from rdz.errors import InputError
 
 _MOST_THREADS = 3
@@ -43,7 +43,7 @@ class Estimate:
         """The uncertainty of what one more sensor would read."""
         return np.sqrt(self.sigma_db**2 + self.reading_variance)
 
-    def at(self, places: slice) -> "Estimate":
+    def at(self, places: slice | IntArray) -> "Estimate":
         return Estimate(self.source_ids, self.power_db[places], self.covariance[places], self.reading_variance)
 
     def of(self, source_ids: list[str]) -> "Estimate":
@@ -75,6 +75,38 @@ class Suspect:
                 "drift": f"lies {size} from what the live sensors imply. Its level is discounted: check its units.",
             }[self.kind]
         )
+
+
+@dataclass(frozen=True)
+class CrossCheck:
+    """Each sensor against what all the others imply for it, at the fitted parameters."""
+
+    rmse_db: float
+    offsets_db: dict[str, float]
+
+
+class Gauge(ABC):
+    """Gives the path gains to fixed places from new links, with no fit. It can be pickled."""
+
+    @abstractmethod
+    def gains(self, links: Links) -> Estimate: ...
+
+    def is_exact_for(self, links: Links) -> bool:
+        """Whether a model that was updated to these links would give the same."""
+        return True
+
+
+@dataclass(frozen=True, eq=False)
+class _WholeModelGauge(Gauge):
+    model: "Model"
+    places_m: FloatArray
+
+    def gains(self, links: Links) -> Estimate:
+        if not len(self.places_m):
+            count = len(links.sources.ids)
+            return Estimate(links.sources.ids, np.zeros((0, count)), np.zeros((0, count, count)), 0.0)
+        estimate = self.model.updated(links).predict(self.places_m)
+        return replace(estimate, power_db=estimate.power_db - links.sources.offsets_db)
 
 
 class Model(ABC):
@@ -113,3 +145,10 @@ class Model(ABC):
     def view(self, places_m: FloatArray) -> Callable[[Self], Estimate]:
         """Predicts at fixed places for this model and its updates, keeping what it can between calls."""
         return lambda model: model.predict(places_m)
+
+    def gauge(self, places_m: FloatArray) -> Gauge:
+        return _WholeModelGauge(self, places_m)
+
+    def cross_check(self) -> CrossCheck | None:
+        """None for a method that cannot do it without fitting again."""
+        return None

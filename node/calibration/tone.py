@@ -29,7 +29,8 @@ def tone_power_db(samples: ComplexArray, sample_rate_hz: float) -> float:
     offset = fft.fftfreq(_BINS)[peak]
     if not _BAND[0] <= abs(offset) <= _BAND[1]:
         raise InputError(
-            f"the tone lies {offset * sample_rate_hz / 1e3:+.0f} kHz from the centre, where the radio's response is not "
+            f"the tone lies {offset * sample_rate_hz / 1e3:+.0f} kHz from the centre, where the radio's response "
+            "is not "
             f"flat. Put it about {sample_rate_hz / 8e3:.0f} kHz above the centre."
         )
     if power < 0.5 * (spectrum.sum() - noise * _BINS / len(line) * 1.2):

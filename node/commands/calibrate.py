@@ -45,7 +45,7 @@ def calibrate(
     out: Path | None = None,
     json: JsonFlag = False,
 ) -> None:
-    """Calibrate a sensor's radio at each of its gains, against a known power or a sensor beside it. Stop its node first.
+    """Calibrate a sensor's radio at each of its gains, against a known power or a neighbour. Stop its node first.
 
     Example: `rdz calibrate zone.yaml --id s01 --power-dbm -60`
 

@@ -34,7 +34,7 @@ class PlutoAddress(Section):
         low_mhz, high_mhz = (70, 6000) if self.extended_range else (325, 3800)
         if not low_mhz <= channel.center_hz / 1e6 <= high_mhz:
             raise InputError(
-                f"a Pluto tunes from {low_mhz} to {high_mhz} MHz, but the channel is at {channel.center_hz / 1e6:g} MHz. "
+                f"a Pluto tunes from {low_mhz} to {high_mhz} MHz, but the channel is {channel.center_hz / 1e6:g} MHz. "
                 "Use another channel or radio. One that is reconfigured as an AD9364 takes `extended_range: true`."
             )
         if not 521e3 <= channel.sample_rate_hz <= 61.44e6:

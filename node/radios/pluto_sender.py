@@ -31,7 +31,7 @@ class PlutoSenderSettings(SenderSettings, PlutoAddress):
         most_dbm = self.most_dbm(pilot)
         if not most_dbm + _LEAST_GAIN_DB <= pilot_dbm <= most_dbm:
             raise InputError(
-                f"with this full_scale_dbm a Pluto sends its pilot at {most_dbm + _LEAST_GAIN_DB:.1f} to {most_dbm:.1f} "
+                f"at this full_scale_dbm a Pluto sends its pilot at {most_dbm + _LEAST_GAIN_DB:.1f} to {most_dbm:.1f} "
                 f"dBm, not {pilot_dbm:g}. Change the declared power, or the amplifier."
             )
 

@@ -61,7 +61,8 @@ def guard(zone: Path, /, *command: Annotated[str, Parameter(allow_leading_hyphen
                 with link.changing_to(grant):
                     if run and run.grant != grant:
                         log.info("stopping the command: %s", link.gate.reason())
-                        run = run.end()
+                        run.end()
+                        run = None
                     if grant and not run:
                         log.info("starting the command at %.1f dBm on %g MHz", grant.power_dbm, grant.center_hz / 1e6)
                         run = _Run(command, grant)

@@ -196,7 +196,9 @@ class _ZoneReader:
     def _receivers(self) -> Iterator[tuple[str, ProtectedReceiver]]:
         for name, section in self._named("receivers", schema.ReceiverSection):
             keys, position, area = ("receivers", name), None, None
-            if self._boundary and section.position:
+            if name == schema.BOUNDARY:
+                self._document.problem(keys, "this id stands for the zone's own boundary. Choose another.")
+            elif self._boundary and section.position:
                 position = self._position(section.position, (*keys, "position"))
             elif self._boundary and (corners := self._corners(section, keys)) is not None:
                 area = self._polygon(corners, keys)

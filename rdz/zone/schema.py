@@ -22,6 +22,8 @@ from rdz.hours import Hours
 FORMAT_VERSION = 1
 DEFAULT_HEIGHT_M = 2.0
 DEEPEST_CUT_DB = 60.0
+BOUNDARY = "boundary"
+"""Stands for the boundary where a receiver's id would."""
 DEFAULT_CALIBRATION_SIGMA_DB = 1.0
 
 

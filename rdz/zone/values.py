@@ -3,13 +3,23 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import median
 
 from rdz.broker_address import BrokerAddress
 from rdz.errors import InputError
 from rdz.geometry import Circle, Frame, Polygon, Position
 from rdz.pilots.waveform import Pilot
 from rdz.radio import Radio, RadioSettings, Sender, SenderSettings, Setup
-from rdz.zone.schema import Calibration, Channel, PriorSection, Protection, Retention, Simulation, SurveySection
+from rdz.zone.schema import (
+    DEFAULT_HEIGHT_M,
+    Calibration,
+    Channel,
+    PriorSection,
+    Protection,
+    Retention,
+    Simulation,
+    SurveySection,
+)
 
 
 @dataclass(frozen=True)
@@ -82,6 +92,11 @@ class Zone:
     @property
     def pilots(self) -> dict[str, Pilot]:
         return {name: transmitter.pilot for name, transmitter in self.transmitters.items()}
+
+    @property
+    def usual_height_m(self) -> float:
+        """The sensors', at which the boundary is judged and maps are drawn."""
+        return median([sensor.position.height_m for sensor in self.sensors.values()] or [DEFAULT_HEIGHT_M])
 
     def sensor(self, sensor_id: str) -> Sensor:
         if sensor_id not in self.sensors:

@@ -1,10 +1,9 @@
 """`rdz demo`."""
 
+import logging
 import sys
-import threading
-import time
-from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from itertools import islice
 from pathlib import Path
@@ -18,16 +17,16 @@ from node.agent import run_nodes
 from rdz.broker_address import BrokerAddress
 from rdz.errors import InputError
 from rdz.figures import check_picture_path
-from rdz.messages import LeakageMap, ModelSummary, ReceiverEstimate
-from rdz.mqtt import Connection
 from rdz.terminal import JsonFlag, print_json, progress, stop_on_signals
-from rdz.topics import ANY, Topics
 from rdz.zone.values import Zone
 from sim_backend.broker import embedded_broker
+from sim_backend.demo.experimenter import Experimenter
 from sim_backend.demo.picture import save_comparison
+from sim_backend.demo.watcher import Epoch, Watcher
 from sim_backend.demo.zone import RECEIVER, demo_zone
-from sim_backend.worlds import true_power_dbm
+from sim_backend.worlds import summed_dbm, world_of
 
+_CARELESS, _RAISED_DBM, _RAISED_AFTER_EPOCHS = "t1", 55.0, 2
 _ROW = "{:>5}  {:>7}  {:>13}  {:>10}  {:>16}  {}"
 
 
@@ -40,6 +39,8 @@ def demo(
     json: JsonFlag = False,
 ) -> None:
     """Run the whole system on a simulated zone: a broker, 24 sensors on simulated radios, and fusion.
+
+    A transmitter raises its power, the alert comes, and its permit cuts it.
 
     Example: `rdz demo --epochs 3`
 
@@ -56,10 +57,12 @@ def demo(
     """
     check_picture_path(out)
     stop = stop_on_signals()
+    # The story is told below, from what comes over MQTT.
+    logging.getLogger("fusion.live.voice").setLevel(logging.ERROR)
     with ExitStack() as stack:
         address = BrokerAddress.parse(broker) if broker else stack.enter_context(embedded_broker())
         zone = demo_zone(Path(stack.enter_context(TemporaryDirectory())), address, seed)
-        watcher = _Watcher(zone, stop)
+        watcher, experimenters = Watcher(zone, stop), {name: Experimenter(zone, name) for name in zone.transmitters}
         if not stack.enter_context(watcher.connection).wait_until_ready(5):
             raise InputError(f"no broker answers at {address}. Start one, or leave out --broker.")
         print(
@@ -67,69 +70,34 @@ def demo(
             file=sys.stderr,
         )
         print(f"Topics are under rdz/{zone.name}/ on {address}.{'' if epochs else ' Ctrl-C stops.'}", file=sys.stderr)
-        threads = stack.enter_context(ThreadPoolExecutor(2))
+        threads = stack.enter_context(ThreadPoolExecutor(2 + len(experimenters)))
         stack.callback(stop.set)
-        watcher.daemons.append(threads.submit(run_nodes, zone, list(zone.sensors), stop))
         watcher.daemons.append(threads.submit(run_fusion, zone, "joint", stop))
+        watcher.daemons += [threads.submit(one.run, stop) for one in experimenters.values()]
         with progress("Sensors are searching for the pilots") as advance:
+            watcher.wait_for_transmitters()
+            watcher.daemons.append(threads.submit(run_nodes, zone, list(zone.sensors), stop))
             watcher.wait_for_sensors(advance)
-        _show(zone, islice(watcher.estimates(), epochs), json)
+        _narrate(zone, islice(watcher.epochs(), epochs), experimenters[_CARELESS], json)
     if watcher.map:
-        save_comparison(out, zone, watcher.map)
+        save_comparison(out, zone, *watcher.map)
         print(f"Saved the map as {out}.", file=sys.stderr)
 
 
-def _show(zone: Zone, estimates: Iterator[tuple[ReceiverEstimate, ModelSummary]], as_json: bool) -> None:
-    receiver = zone.receivers[RECEIVER]
-    truth_dbm = round(float(true_power_dbm(zone, receiver.position.xyz[None])[0]), 2)
+def _narrate(zone: Zone, epochs: Iterator[Epoch], careless: Experimenter, as_json: bool) -> None:
+    receiver, world = zone.receivers[RECEIVER], world_of(zone)
     if not as_json:
         print(f"\nSummed power at the {RECEIVER}, outside the zone, whose limit is {receiver.limit_dbm:g} dBm:")
         print(_ROW.format("Epoch", "Sensors", "Estimate, dBm", "Truth, dBm", "95% under, dBm", "State"), flush=True)
-    for epoch, (estimate, model) in enumerate(estimates, start=1):
+    for number, epoch in enumerate(epochs, start=1):
+        truth_dbm = round(float(summed_dbm(world, epoch.sent, receiver.position.xyz[None])[0]), 2)
+        estimate, news = epoch.estimate, epoch.news
+        if number == _RAISED_AFTER_EPOCHS:
+            careless.set_power(_RAISED_DBM)
+            news.append(f"{_CARELESS} raises its power to {_RAISED_DBM:g} dBm without asking.")
         if as_json:
-            print_json(
-                {"epoch": epoch, "sensors": model.sensors, "truth_dbm": truth_dbm} | estimate.model_dump(mode="json")
-            )
+            head = {"epoch": number, "sensors": epoch.sensors, "truth_dbm": truth_dbm, "news": news}
+            print_json(head | estimate.model_dump(mode="json"))
         else:
             figures = (f"{value:.1f}" for value in (estimate.power_dbm, truth_dbm, estimate.upper_dbm))
-            print(_ROW.format(epoch, model.sensors, *figures, estimate.state), flush=True)
-
-
-class _Watcher:
-    """Sees the system as a dashboard would: through the broker alone."""
-
-    def __init__(self, zone: Zone, stop: threading.Event) -> None:
-        self._zone, self._stop, self._topics = zone, stop, Topics(zone.name)
-        watched = self._topics.report(ANY), self._topics.receiver(RECEIVER), self._topics.model, self._topics.map
-        self.connection = Connection(zone.broker, tuple(topic.name for topic in watched))
-        self.daemons: list[Future[None]] = []
-        self.map: LeakageMap | None = None
-
-    def _messages(self) -> Iterator[tuple[str, bytes]]:
-        while not self._stop.is_set():
-            for daemon in self.daemons:
-                if daemon.done():
-                    daemon.result()
-            if (delivery := self.connection.receive(0.1)) and not delivery.retained:
-                yield delivery.topic, delivery.payload
-
-    def wait_for_sensors(self, on_progress: Callable[[float], None]) -> None:
-        """On a slow computer, estimates start before the last sensors are ready."""
-        heard, deadline_s = set(), time.monotonic() + 10
-        for topic, _ in self._messages():
-            if self._topics.report(ANY).id_in(topic):
-                heard.add(topic)
-            on_progress(len(heard) / len(self._zone.sensors))
-            if len(heard) == len(self._zone.sensors) or time.monotonic() > deadline_s:
-                return
-
-    def estimates(self) -> Iterator[tuple[ReceiverEstimate, ModelSummary]]:
-        estimate = None
-        for topic, payload in self._messages():
-            if topic == self._topics.map.name:
-                published = LeakageMap.decode(payload)
-                self.map = published if published.power_dbm else self.map
-            elif topic == self._topics.receiver(RECEIVER).name:
-                estimate = ReceiverEstimate.decode(payload)
-            elif topic == self._topics.model.name and estimate and estimate.power_dbm is not None and self.map:
-                yield estimate, ModelSummary.decode(payload)
+            print(_ROW.format(number, epoch.sensors, *figures, estimate.state), *news, sep="\n       ", flush=True)

@@ -8,14 +8,14 @@ from fusion.maps.picture import draw_layer, draw_radios
 from rdz.figures import new_figure, save_figure
 from rdz.geometry import Grid, at_height
 from rdz.messages import LeakageMap
-from rdz.zone.schema import DEFAULT_HEIGHT_M
 from rdz.zone.values import Zone
-from sim_backend.worlds import true_power_dbm
+from sim_backend.demo.watcher import Sent
+from sim_backend.worlds import summed_dbm, world_of
 
 
-def save_comparison(path: Path, zone: Zone, published: LeakageMap) -> None:
+def save_comparison(path: Path, zone: Zone, published: LeakageMap, sent: Sent) -> None:
     grid = Grid(published.x, published.y, published.cell_m, published.columns, published.rows)
-    truth_dbm = true_power_dbm(zone, at_height(grid.centres(), DEFAULT_HEIGHT_M))
+    truth_dbm = summed_dbm(world_of(zone), sent, at_height(grid.centres(), zone.usual_height_m))
     scale = {"vmin": np.quantile(truth_dbm, 0.005), "vmax": np.quantile(truth_dbm, 0.98)}
     figure = new_figure(16, 5.2)
     panels = figure.subplots(1, 3)
@@ -25,9 +25,9 @@ def save_comparison(path: Path, zone: Zone, published: LeakageMap) -> None:
         panels[2], grid, np.array(published.sigma_db), "Uncertainty of the estimate", "Sigma, dB", cmap="cividis"
     )
     outline_m = zone.boundary.shape.outline(180)
-    sources_m, sensors_m, receivers_m = (
-        np.array([thing.position.xyz for thing in things.values()])
-        for things in (zone.transmitters, zone.sensors, zone.receivers)
+    sources_m = np.array([position.xyz for _, position in sent.values()]).reshape(-1, 3)
+    sensors_m, receivers_m = (
+        np.array([thing.position.xyz for thing in things.values()]) for things in (zone.sensors, zone.receivers)
     )
     for axes in panels:
         axes.fill(*outline_m.T, fill=False, edgecolor="white", linewidth=0.8)

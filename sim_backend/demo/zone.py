@@ -35,6 +35,8 @@ def demo_zone(folder: Path, broker: BrokerAddress, seed: int) -> Zone:
         "transmitters": {name: {"position": list(place), "power_dbm": 30} for name, place in _TRANSMITTERS_M.items()},
         "sensors": sensors,
         "receivers": {RECEIVER: {"position": [530, 40], "limit_dbm": -70}},
+        "prior": {"exponent": 3.5, "sigma_db": 8},
+        "state_dir": "state",
         "simulation": {"seed": seed},
     }
     path = folder / "zone.yaml"

@@ -1,7 +1,7 @@
 """A stand-in for librtlsdr, which passes each call to an emulated dongle.
 
-The emulator writes a copy of this file as the module `pyrtlsdrlib`, with its port and gains added. pyrtlsdr asks that module
-for its library first, and then runs unmodified on these ctypes callbacks. The copy imports nothing of rdz.
+The emulator writes a copy of this file as the module `pyrtlsdrlib`, with its port and gains added. pyrtlsdr asks that
+module for its library first, and then runs unmodified on these ctypes callbacks. The copy imports nothing of rdz.
 """
 
 import ctypes

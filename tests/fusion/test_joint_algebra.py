@@ -1,5 +1,6 @@
 """The fast paths, against the plain dense solve."""
 
+import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy.stats import multivariate_normal, truncnorm
 
 from fusion import fit
 from fusion.joint import fitting, likelihood, neighbourhoods
-from fusion.joint.fitting import Fit, condition, fit_parameters
+from fusion.joint.fitting import condition, fit_parameters
 from fusion.joint.likelihood import Factor, Layout
 from fusion.joint.neighbourhoods import Block
 from fusion.joint.parameters import Parameters
@@ -145,14 +146,13 @@ def test_parameters_from_blocks_or_from_a_part_are_close_to_exact(monkeypatch):
 
 def test_a_bound_gives_the_truncated_normal():
     links = irregular(12, 3)
-    template = Fit(Factor(Layout(links), PARAMETERS, links.variance), None, None)
     covariance, effects = dense_covariance(Layout(links), PARAMETERS), Layout(links).effects
     prior = effects.design @ effects.prior_mean
     weights = np.linalg.solve(covariance[1:, 1:], covariance[0, 1:])
     mean = prior[0] + weights @ (links.gain_db - prior)[1:]
     spread = covariance[0, 0] - links.variance[0] - weights @ covariance[0, 1:]
     censored = replace(links, bound=-(np.arange(36) == 0).astype(int), gain_db=np.append(mean - 3, links.gain_db[1:]))
-    result = condition(censored, template)
+    result = condition(censored, PARAMETERS, None)
     posterior = result.solution.values_db[0] - result.factor.noise[0] * result.factor.scores(result.solution)[0]
     scale = np.sqrt(spread + 1)
     assert posterior == pytest.approx(mean + spread / scale * truncnorm(-np.inf, -3 / scale).mean(), abs=0.15)
@@ -183,3 +183,31 @@ def test_a_cached_view_of_new_readings_equals_a_fresh_solve(large):
     links = replace(large.links, gain_db=large.links.gain_db + np.random.default_rng(0).normal(3, 2, len(large.links)))
     fresh = large.updated(links.take(np.arange(len(links))[::-1])).predict(places_m)
     np.testing.assert_allclose(large.view(places_m)(large.updated(links)).power_db, fresh.power_db, atol=0.01)
+
+
+@pytest.mark.parametrize("sensors", [20, 400])
+def test_a_gauge_equals_the_model_and_follows_a_lost_sensor(large, sensors):
+    model = large if sensors == 400 else fit(irregular(sensors, 3))
+    places_m = at_height(Grid(-700, -700, 350, 5, 5).centres(), 2)
+    links = replace(model.links, gain_db=model.links.gain_db + np.random.default_rng(0).normal(3, 2, len(model.links)))
+    gauge = pickle.loads(pickle.dumps(model.gauge(places_m)))
+    np.testing.assert_allclose(
+        gauge.gains(links).power_db + 30, model.updated(links).predict(places_m).power_db, atol=1e-6
+    )
+    np.testing.assert_allclose(gauge.gains(links).covariance, model.predict(places_m).covariance, atol=1e-4)
+    fewer = links.take(links.sensor != 7)
+    exact = model.updated(fewer).predict(places_m)
+    assert np.abs((gauge.gains(fewer).power_db + 30 - exact.power_db) / exact.sigma_db).max() < (
+        0.3 if sensors > 20 else 1e-6
+    )
+
+
+def test_the_cross_check_equals_leaving_each_sensor_out():
+    model = fit(irregular(15, 3))
+    errors_db = [
+        model.links.gain_db[own]
+        + 30
+        - model.updated(model.links.take(~own)).predict(model.links.rx_m[own][:1]).power_db[0]
+        for own in np.arange(15)[:, None] == model.links.sensor
+    ]
+    assert model.cross_check().rmse_db == pytest.approx(np.sqrt(np.mean(np.square(errors_db))), rel=0.02)

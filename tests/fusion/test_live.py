@@ -1,77 +1,49 @@
 """The monitor on a fake clock, fed with reports made from the simulated truth."""
 
-import json
-from concurrent.futures import Executor, Future
+from concurrent.futures import Future
 
 import numpy as np
 import pytest
 
 from fusion import FitError
-from fusion.live import monitor
-from fusion.live.sensors import Moment
-from rdz import load_zone
+from fusion.live import refitter
+from fusion.live.worker import InlineWorker
 from rdz.geometry import Circle, at_height
 from rdz.messages import format_time
-from rdz.mqtt import Delivery
 from sim_backend import true_power_dbm
 from sim_backend.trials import survey_of
 from sim_backend.worlds import world_of
+from tests.fusion.loop import Loop
 from tests.support import write_survey
 
 
-class Inline(Executor):
-    def submit(self, function, *arguments):
-        future = Future()
-        future.set_result(function(*arguments))
-        return future
+class Range(Loop):
+    """Its transmitters take no notice of permits."""
 
-
-class Range:
-    def __init__(self, zone_path, method="joint", worker=None):
-        self.zone, self.seconds, self.retained = load_zone(zone_path), 0.0, {}
-        self._monitor = monitor.Monitor(self.zone, method, self._keep, worker or Inline())
+    def __init__(self, zone_path, method="joint", maps=False):
+        super().__init__(zone_path, method, maps=maps)
+        self.gates = {}
         self.pilots = {name: (t.pilot_dbm, t.position.xyz) for name, t in self.zone.transmitters.items()}
-        self._world = world_of(self.zone)
 
-    def _keep(self, topic, message):
-        self.retained[topic.name.removeprefix("rdz/field/")] = json.loads(message.encode())
-
-    @property
-    def now(self):
-        return Moment(1.8e9 + self.seconds, self.seconds)
-
-    def send(self, topic, content, retained=False):
-        payload = (
-            content
-            if isinstance(content, bytes)
-            else json.dumps({"v": 1, "time": format_time(self.now.wall_s)} | content).encode()
-        )
-        self._monitor.handle(Delivery(f"rdz/field/{topic}", payload, retained), self.now)
-
-    def report(self, sensor_id, extra_db=0.0):
+    def heard(self, sensor_id, extra_db=0.0):
         place_m = self.zone.sensors[sensor_id].position.xyz[None]
-        powers = {
-            name: dbm + self._world.gain_db(name, at_m, place_m)[0] + extra_db
-            for name, (dbm, at_m) in self.pilots.items()
-        }
-        return {
-            "unit": "dBm",
-            "sources": {name: {"detected": True, "power_db": p, "sigma_db": 0.1} for name, p in powers.items()},
-        }
+        powers = {n: dbm + self.world.gain_db(n, at_m, place_m)[0] + extra_db for n, (dbm, at_m) in self.pilots.items()}
+        sources = {name: {"detected": True, "power_db": power, "sigma_db": 0.1} for name, power in powers.items()}
+        return {"unit": "dBm", "sources": sources}
 
     def period(self, count=1, sensors=None, extra_db=0.0, edit=lambda _, report: report):
         """Returns what is then retained for the protected receiver."""
         for _ in range(count):
-            self.seconds += 1
+            self.wait(1)
             for name in self.zone.sensors if sensors is None else sensors:
-                self.send(f"node/{name}/report", edit(name, self.report(name, extra_db)))
-            self._monitor.tick(self.now)
-        return self.retained["receiver/dish"]
+                self.tell(f"node/{name}/report", edit(name, self.heard(name, extra_db)))
+            self.decide()
+        return self["receiver/dish"]
 
 
 @pytest.fixture
 def live(write_zone):
-    return Range(write_zone())
+    return Range(write_zone(), maps=True)
 
 
 def unheard(report, *names, bound_db=-125):
@@ -80,7 +52,7 @@ def unheard(report, *names, bound_db=-125):
 
 @pytest.mark.parametrize("method", ["joint", "paper"])
 def test_the_estimate_is_of_all_that_is_radiated_not_only_the_pilots(write_zone, method):
-    live = Range(write_zone(("power_dbm: 30}", "power_dbm: 30, pilot_dbm: 10}")), method)
+    live = Range(write_zone(("power_dbm: 30}", "power_dbm: 30, pilot_dbm: 10}")), method, maps=True)
     dish = live.period()
     assert dish["power_dbm"] == pytest.approx(
         true_power_dbm(live.zone, live.zone.receivers["dish"].position.xyz[None])[0], abs=3
@@ -90,10 +62,10 @@ def test_the_estimate_is_of_all_that_is_radiated_not_only_the_pilots(write_zone,
         0,
         pytest.approx(-50 - dish["upper_dbm"], abs=0.02),
     )
-    leakage, boundary = live.retained["fusion/map"], live.retained["fusion/boundary"]
+    leakage, boundary = live["fusion/map"], live["fusion/boundary"]
     assert len(leakage["power_dbm"]) == len(leakage["sources"]["t1"]) == leakage["columns"] * leakage["rows"]
     assert np.all(np.array(boundary["upper_dbm"]) > boundary["power_dbm"])
-    assert live.retained["fusion/model"]["exponent"] == pytest.approx(3.5, abs=1.5)
+    assert live["fusion/model"]["exponent"] == pytest.approx(3.5, abs=1.5)
 
 
 def test_the_state_follows_the_upper_quantile(live):
@@ -108,21 +80,21 @@ def test_without_fresh_reports_for_five_periods_nothing_is_claimed(live):
     live.period()
     assert live.period(4, sensors=[])["state"] == "ok"
     dish = live.period(2, sensors=[])
-    assert (dish["state"], dish["power_dbm"], live.retained["fusion/map"]["power_dbm"]) == ("unknown", None, [])
+    assert (dish["state"], dish["power_dbm"], live["fusion/map"]["power_dbm"]) == ("unknown", None, [])
     assert live.period()["state"] == "ok"
 
 
 def test_a_lost_sensor_widens_the_uncertainty(live):
     before, after = live.period(), live.period(6, sensors=list(live.zone.sensors)[1:])
     assert after["upper_dbm"] - after["power_dbm"] > before["upper_dbm"] - before["power_dbm"] + 2
-    assert live.retained["fusion/model"]["sensors"] == 7
+    assert live["fusion/model"]["sensors"] == 7
 
 
 def test_many_reports_are_one_draw_of_shadowing(live):
     live.period()
-    first = live.retained["fusion/map"]["sigma_db"][0]
+    first = live["fusion/map"]["sigma_db"][0]
     live.period(70)
-    assert live.retained["fusion/map"]["sigma_db"][0] == pytest.approx(first, rel=0.02)
+    assert live["fusion/map"]["sigma_db"][0] == pytest.approx(first, rel=0.02)
 
 
 @pytest.mark.parametrize("change_db", [12, -12, 0.6, -0.6])
@@ -141,7 +113,7 @@ def test_one_lost_capture_lowers_nothing(live):
 def test_turning_down_below_the_noise_loses_nothing(live):
     before = live.period()
     for name in live.pilots:
-        live.send(f"tx/{name}/state", {"on": True, "power_dbm": -30, "pilot_dbm": -40})
+        live.tell(f"tx/{name}/state", {"on": True, "power_dbm": -30, "pilot_dbm": -40})
     after = live.period(8, edit=lambda _, report: unheard(report, "t1", "t2", bound_db=-110))
     assert (after["power_dbm"], after["upper_dbm"]) == pytest.approx(
         (before["power_dbm"] - 60, before["upper_dbm"] - 60), abs=0.1
@@ -150,16 +122,16 @@ def test_turning_down_below_the_noise_loses_nothing(live):
 
 def test_a_reading_is_held_against_the_power_at_its_own_time(live):
     before = live.period()["power_dbm"]
-    late = {name: live.report(name) | {"time": format_time(live.now.wall_s + 0.2)} for name in live.zone.sensors}
-    live.seconds += 0.5
-    live.send("tx/t1/state", {"power_dbm": 10})
-    live.send("tx/t2/state", {"power_dbm": 10, "pilot_dbm": 4})
+    late = {name: live.heard(name) | {"time": format_time(live.now.wall_s + 0.2)} for name in live.zone.sensors}
+    live.wait(0.5)
+    live.tell("tx/t1/state", {"power_dbm": 10})
+    live.tell("tx/t2/state", {"power_dbm": 10, "pilot_dbm": 4})
     assert live.period(edit=lambda name, _: late[name])["power_dbm"] == pytest.approx(before - 20, abs=0.1)
 
 
 def test_a_transmitter_that_moves_is_estimated_from_its_new_place(live):
     before = live.period()["power_dbm"]
-    live.send("tx/t1/state", {"position": {"x": 260, "y": 0}})
+    live.tell("tx/t1/state", {"position": {"x": 260, "y": 0}})
     assert live.period(sensors=[])["power_dbm"] > before + 12
     live.pilots["t1"] = (30, np.array([260, 0, 2.0]))
     truth_dbm = 30 + world_of(live.zone).gain_db("t1", live.pilots["t1"][1], np.array([[305, 5, 2.0]]))[0]
@@ -168,7 +140,7 @@ def test_a_transmitter_that_moves_is_estimated_from_its_new_place(live):
 
 def test_a_transmitter_counts_unless_it_is_both_declared_off_and_silent(live):
     before = live.period()["power_dbm"]
-    live.send("tx/t1/state", {"on": False})
+    live.tell("tx/t1/state", {"on": False})
     assert live.period(5, edit=lambda _, report: unheard(report, "t1"))["power_dbm"] < before - 3
     assert live.period()["power_dbm"] == pytest.approx(before, abs=0.1)
 
@@ -176,7 +148,7 @@ def test_a_transmitter_counts_unless_it_is_both_declared_off_and_silent(live):
 def test_a_pilot_that_nobody_hears_is_not_taken_for_silence(live):
     dish = live.period(edit=lambda _, report: unheard(report, "t1"))
     assert "No sensor hears t1" in dish["reason"]
-    assert np.mean(live.retained["fusion/boundary"]["sources"]["t1"]) > -100
+    assert np.mean(live["fusion/boundary"]["sources"]["t1"]) > -100
     assert live.period(2, edit=lambda _, report: unheard(report, "t1", "t2"))["state"] == "unknown"
 
 
@@ -189,24 +161,24 @@ def test_a_clipped_reading_is_only_a_lower_bound(live):
 
 def test_dbfs_is_never_taken_for_dbm(live):
     before = live.period()["power_dbm"]
-    mixed = live.period(edit=lambda name, r: live.report(name, 40) | {"unit": "dBFS"} if name == "s4" else r)
+    mixed = live.period(edit=lambda name, r: live.heard(name, 40) | {"unit": "dBFS"} if name == "s4" else r)
     assert mixed["power_dbm"] == pytest.approx(before, abs=0.5)
     assert "calibrated" in live.period(edit=lambda _, report: report | {"unit": "dBFS"})["reason"]
-    assert live.retained["receiver/dish"]["state"] == "unknown"
+    assert live["receiver/dish"]["state"] == "unknown"
 
 
 @pytest.mark.parametrize(("shift_s", "retained"), [(-60, False), (60, False), (0, True)])
 def test_old_future_and_retained_reports_are_not_the_present(live, shift_s, retained, caplog):
-    live.send("node/s0/report", live.report("s0") | {"time": format_time(live.now.wall_s + shift_s)}, retained)
+    live.tell("node/s0/report", live.heard("s0") | {"time": format_time(live.now.wall_s + shift_s)}, retained)
     assert live.period(sensors=[])["state"] == "unknown"
     assert "refused" in caplog.text
 
 
 def test_bad_messages_are_refused_and_logged_sparingly(live, caplog):
     for number in range(50):
-        live.send("node/s0/report", b"[" * 5000)
-        live.send(f"node/stranger{number}/report", live.report("s0"))
-        live.send("tx/t1/state", {"lat": 40, "lon": 3})
+        live.tell("node/s0/report", b"[" * 5000)
+        live.tell(f"node/stranger{number}/report", live.heard("s0"))
+        live.tell("tx/t1/state", {"lat": 40, "lon": 3})
     assert len(caplog.records) == 3
     assert live.period()["state"] == "ok"
 
@@ -219,19 +191,18 @@ def test_a_failed_refit_keeps_the_last_good_model_and_says_so(live, monkeypatch,
         raise error
 
     with monkeypatch.context() as patched:
-        patched.setattr(monitor, "fit", broken)
-        dish = live.period(extra_db=10)
+        patched.setattr(refitter, "fit", broken)
+        dish = live.period(2, extra_db=10)
     assert dish["power_dbm"] == pytest.approx(before + 10, abs=0.1)
-    assert (live.retained["fusion/model"]["state"], str(error) in dish["reason"]) == ("stale", True)
-    live.period(extra_db=10)
-    assert live.retained["fusion/model"]["state"] == "ok"
+    assert (live["fusion/model"]["state"], str(error) in dish["reason"]) == ("stale", True)
+    live.period(2, extra_db=10)
+    assert live["fusion/model"]["state"] == "ok"
 
 
 def test_receivers_follow_new_readings_while_a_slow_fit_runs(write_zone, monkeypatch):
-    worker = Inline()
-    live = Range(write_zone(("period_s: 1", "period_s: 0.4")), worker=worker)
+    live = Range(write_zone(("period_s: 1", "period_s: 0.4")))
     before = live.period()["power_dbm"]
-    monkeypatch.setattr(worker, "submit", lambda *_: Future())
+    monkeypatch.setattr(InlineWorker, "submit", lambda *_: Future())
     assert live.period(extra_db=15)["power_dbm"] == pytest.approx(before + 15, abs=0.1)
 
 

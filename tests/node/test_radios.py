@@ -7,7 +7,7 @@ from subprocess import PIPE
 
 import pytest
 
-from rdz import InputError, load_zone
+from rdz import InputError
 from sim_backend.emulators import pluto_context
 from sim_backend.medium import Emitter, Signal
 from tests.support import NO_BROKER, next_message

@@ -36,7 +36,10 @@ def test_the_embedded_broker_ends_even_if_the_demo_is_killed(spawn):
     assert wait_until(lambda: not is_listening(port))
 
 
-def test_it_stops_by_itself_and_can_use_another_broker(spawn, mosquitto):
-    demo = spawn("demo", "--epochs", 2, "--broker", mosquitto.address, stdout=PIPE)
-    printed = demo.communicate(timeout=120)[0]
-    assert (demo.returncode, re.findall(r"^ +(\d) ", printed, re.MULTILINE)) == (0, ["1", "2"])
+def test_a_leak_is_raised_cut_and_cleared_and_it_stops_by_itself(spawn, mosquitto):
+    demo = spawn("demo", "--epochs", 8, "--json", "--broker", mosquitto.address, stdout=PIPE)
+    epochs = [json.loads(line) for line in demo.communicate(timeout=120)[0].splitlines()]
+    news = " ".join(item for epoch in epochs for item in epoch["news"])
+    assert (demo.returncode, len(epochs)) == (0, 8)
+    assert ("over its limit" in news, "Permit for t1: reduce" in news) == (True, True)
+    assert max(epoch["truth_dbm"] for epoch in epochs) > -70 > epochs[-1]["truth_dbm"]

@@ -1,0 +1,147 @@
+"""`rdz allowance`."""
+
+import json as json_module
+import logging
+import math
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from cyclopts import Parameter, validators
+
+from fusion.links import MEASURED, Links, Sources
+from fusion.live.drive_test import read_drive_test, with_drive_test
+from fusion.live.inbox import Inbox
+from fusion.methods import fit
+from fusion.protection.allowance import allowances
+from fusion.protection.exposure import Exposure, Plan
+from fusion.protection.prior import prior_gains
+from fusion.protection.targets import Targets
+from fusion.record.journal import Journal
+from fusion.record.schema import path_of, reading
+from rdz import clock
+from rdz.errors import InputError
+from rdz.geometry import Position
+from rdz.messages import format_time
+from rdz.terminal import JsonFlag, print_json, print_table
+from rdz.zone.loading import load_zone
+from rdz.zone.schema import DEFAULT_HEIGHT_M
+from rdz.zone.values import Zone
+
+log = logging.getLogger(__name__)
+
+_NEW = "(new)"
+
+
+def allowance(
+    zone: Path,
+    /,
+    *,
+    x: float | None = None,
+    y: float | None = None,
+    lat: float | None = None,
+    lon: float | None = None,
+    height_m: Annotated[float, Parameter(validator=validators.Number(gte=0, lte=1e5))] = DEFAULT_HEIGHT_M,
+    center_hz: Annotated[float | None, Parameter(validator=validators.Number(gte=1e5, lte=1e12))] = None,
+    database: Path | None = None,
+    json: JsonFlag = False,
+) -> None:
+    """Say how much may be radiated from a place, at any hour, by what the record and the drive test show.
+
+    Example: `rdz allowance zone.yaml --x 100 --y -50`
+
+    Parameters
+    ----------
+    zone
+        The zone file.
+    x
+        Metres east.
+    y
+        Metres north.
+    lat
+        In place of x and y.
+    lon
+        In place of x and y.
+    height_m
+        Of the antenna.
+    center_hz
+        By default the zone's channel.
+    database
+        Fusion's record. By default the one in the zone's state folder, if there is one.
+    """
+    loaded = load_zone(zone)
+    targets, position = Targets(loaded), _position(loaded, (x, y), (lat, lon), height_m)
+    if not targets.all:
+        raise InputError(f"{zone}: has no limit to keep. Add a receiver, or limit_dbm to the boundary.")
+    memory = _memory(loaded, database)
+    inbox = Inbox(loaded, Journal(lambda *_: None), memory, clock.now())
+    links = with_drive_test(inbox.sensors.links(loaded.sensors), read_drive_test(loaded), {})
+    sources = links.sources
+    sources = Sources(
+        (*sources.ids, _NEW), np.vstack([sources.positions_m, position.xyz]), np.append(sources.power_dbm, 0)
+    )
+    if basis := _basis(links, memory):
+        gains = fit(replace(links, sources=sources)).gauge(targets.places_m).gains(replace(links, sources=sources))
+    else:
+        gains, basis = (
+            prior_gains(loaded, sources, targets.places_m),
+            "the cautious prior, since nothing is measured yet",
+        )
+    emissions = inbox.transmitters.now()
+    # One that is off now may come back, and one that is cut now is at what it last sent.
+    others = [(one.power_dbm, one.center_hz) for one in emissions.values()] + [
+        (0, center_hz or loaded.channel.center_hz)
+    ]
+    found = allowances(Exposure(targets, gains.of([*emissions, _NEW])), Plan(*np.array(others, float).T))
+    limits = {name: {key: _floored(value) for key, value in vars(one).items()} for name, one in found.items()}
+    place = min(found, key=lambda name: found[name].alone_dbm)
+    beside = [one["beside_others_dbm"] for one in limits.values()]
+    beside_dbm = None if None in beside else min(filter(lambda value: value is not None, beside))  # type: ignore[type-var]
+    if json:
+        answer = {"max_power_dbm": limits[place]["alone_dbm"], "beside_others_dbm": beside_dbm, "limited_by": place}
+        return print_json(answer | {"basis": basis, "limits": limits})
+    rows = [
+        (name, *("none" if value is None else f"{value:.1f}" for value in one.values())) for name, one in limits.items()
+    ]
+    print_table(("Limit", "Alone, dBm", "Beside the others, dBm"), rows)
+    shared = (
+        "the others would have to be cut for it"
+        if beside_dbm is None
+        else f"{beside_dbm:.1f} dBm with none of the others cut"
+    )
+    print(f"\nYou may radiate {limits[place]['alone_dbm']:.1f} dBm EIRP alone, limited by {place}; {shared}.")
+    print(f"This rests on {basis}. Permits usually allow more once the sensors have heard your pilot.")
+
+
+def _floored(power_dbm: float | None) -> float | None:
+    return None if power_dbm is None else math.floor(10 * power_dbm) / 10
+
+
+def _position(zone: Zone, metres: tuple[Any, Any], degrees: tuple[Any, Any], height_m: float) -> Position:
+    if None not in degrees and metres == (None, None) and zone.frame:
+        metres = tuple(zone.frame.to_metres(*degrees).tolist())
+    elif None in metres or degrees != (None, None):
+        raise InputError("give --x and --y in metres or, for a zone that is tied to the Earth, --lat and --lon.")
+    position, boundary = Position(*metres, height_m), zone.boundary
+    if not (np.isfinite(position.xyz).all() and boundary.shape.depth_m(position) >= boundary.guard_m - 0.01):
+        raise InputError(
+            f"that place is outside the zone, or in its guard area of {boundary.guard_m:g} m. Move inwards."
+        )
+    return position
+
+
+def _memory(zone: Zone, database: Path | None) -> dict[str, Any]:
+    if database is None and not path_of(zone).exists():
+        return {}
+    with reading(zone, database) as record, closing(record.execute("SELECT key, value FROM memory")) as rows:
+        return {key: json_module.loads(value) for key, value in rows}
+
+
+def _basis(links: Links, memory: dict[str, Any]) -> str | None:
+    usable = (links.bound >= MEASURED) & ~np.isinf(links.calibration_sigma_db[links.sensor])
+    parts = ["the drive test"] if links.shared_sigma_db[usable].any() else []
+    if live := len(np.unique(links.sensor[usable & (links.shared_sigma_db == 0)])):
+        parts.insert(0, f"{live} sensors as of {format_time(memory.get('time', 0))}")
+    return " and ".join(parts) or None

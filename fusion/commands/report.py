@@ -1,0 +1,53 @@
+"""`rdz report`."""
+
+from pathlib import Path
+
+from fusion.commands.time_range import Since, Until, time_range
+from fusion.record.history import History
+from fusion.record.page import Page
+from fusion.record.schema import path_of, reading
+from rdz.files import refuse_to_overwrite, replacing
+from rdz.messages import format_time
+from rdz.terminal import JsonFlag, print_json
+from rdz.zone.loading import load_zone
+
+
+def report(
+    zone: Path,
+    /,
+    *,
+    out: Path = Path("report.html"),
+    since: Since = None,
+    until: Until = None,
+    database: Path | None = None,
+    json: JsonFlag = False,
+) -> None:
+    """Write a compliance report: each limit over time, incidents and the action taken, gaps, and calibration.
+
+    Example: `rdz report zone.yaml --since 2026-01-01 --until 2026-02-01 --out january.html`
+
+    Parameters
+    ----------
+    zone
+        The zone file.
+    out
+        The page to write.
+    database
+        Fusion's record. By default the one in the zone's state folder.
+    """
+    loaded = load_zone(zone)
+    refuse_to_overwrite(out, zone, database or path_of(loaded))
+    with reading(loaded, database) as record:
+        history = History(loaded, record, *time_range(loaded, record, "estimates", since, until))
+    with replacing(out) as scratch:
+        scratch.write_text(Page(history).html(), encoding="utf-8")
+    span = {"since": format_time(history.start_s), "until": format_time(history.end_s)}
+    if json:
+        limits = {
+            n: {"seconds": line.seconds, "least_margin_db": line.least_margin_db} for n, line in history.limits.items()
+        }
+        print_json(
+            {"out": str(out), **span, "limits": limits, "incidents": len(history.incidents), "gaps": len(history.gaps)}
+        )
+    elif out.is_file():
+        print(f"Wrote {out}, from {span['since']} to {span['until']}.")

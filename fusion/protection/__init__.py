@@ -1,0 +1,1 @@
+"""Judging limits, and deciding what each transmitter may radiate."""

@@ -1,0 +1,169 @@
+"""What the record says of a stretch of time. Time that it does not cover counts as unmonitored, never as safe."""
+
+import json
+import sqlite3
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from fusion.record.schema import ZONE
+from rdz.arrays import FloatArray
+from rdz.zone.values import Zone
+
+STATES = ("ok", "warning", "violation", "unknown", "unmonitored")
+BUCKETS = 600
+_MOST_PERIODS_HELD = 3
+_MOST_ACTIONS = 8
+
+
+@dataclass
+class Timeline:
+    """One limit, or the whole zone."""
+
+    runs: list[list[Any]] = field(default_factory=list)
+    """Start, end and state, with no gaps between them."""
+    peaks: FloatArray = field(default_factory=lambda: np.full((BUCKETS, 3), np.nan))
+    """In each equal part of the range: the median, upper quantile and limit, when the margin was least."""
+    least_margin_db: float | None = None
+
+    def extend(self, start_s: float, end_s: float, state: str) -> None:
+        if self.runs and self.runs[-1][2] == state:
+            self.runs[-1][1] = end_s
+        elif end_s > start_s:
+            self.runs.append([start_s, end_s, state])
+
+    @property
+    def seconds(self) -> dict[str, float]:
+        return {state: sum(end - start for start, end, its in self.runs if its == state) for state in STATES}
+
+
+@dataclass
+class Incident:
+    kind: str
+    place: str
+    text: str
+    start_s: float
+    end_s: float | None = None
+    """None if it had not ended within the range."""
+    actions: list[tuple[float, str]] = field(default_factory=list)
+
+
+class History:
+    def __init__(self, zone: Zone, record: sqlite3.Connection, start_s: float, end_s: float) -> None:
+        self.zone, self.start_s, self.end_s, self._record = zone, start_s, end_s, record
+        self.limits = self._timelines()
+        self.whole = self.limits.pop(ZONE)
+        self.incidents = self._incidents()
+        self.orders = [
+            dict(row) for row in self._holding("orders", "transmitter") if row["stop"] or row["time"] >= start_s
+        ]
+        self.sensors = self._sensors()
+
+    @property
+    def gaps(self) -> list[list[Any]]:
+        return [run for run in self.whole.runs if run[2] in ("unknown", "unmonitored")]
+
+    def _holding(self, table: str, key: str) -> list[sqlite3.Row]:
+        """The rows in the range, after the last of each key before it."""
+        earlier = f"SELECT max(rowid) FROM {table} WHERE time < :start GROUP BY {key}"
+        query = (
+            f"SELECT * FROM {table} WHERE rowid IN ({earlier}) OR time >= :start AND time < :end ORDER BY time, rowid"
+        )
+        return self._record.execute(query, {"start": self.start_s, "end": self.end_s}).fetchall()
+
+    def _timelines(self) -> dict[str, Timeline]:
+        periods_s = [json.loads(row["description"])["period_s"] for row in self._holding("zones", "name")]
+        hold_s = _MOST_PERIODS_HELD * max([*periods_s, 1.0])
+        start_s, end_s = self.start_s, self.end_s
+        lines = {name: Timeline() for name in (ZONE, *self.zone.receivers)}
+        last: dict[str, tuple[float, str]] = {}
+
+        def catch_up(place: str, time_s: float) -> None:
+            since_s, state = last.get(place, (-np.inf, "unmonitored"))
+            lapse_s = min(max(since_s + hold_s, start_s), time_s)
+            lines[place].extend(max(since_s, start_s), lapse_s, state)
+            if lapse_s < time_s:
+                lines[place].extend(lapse_s, time_s, "unmonitored")
+
+        query = "SELECT * FROM estimates WHERE time >= ? AND time < ? ORDER BY time"
+        for time_s, place, state, power_dbm, upper_dbm, limit_dbm, _, protected in self._record.execute(
+            query, (start_s - hold_s, end_s)
+        ):
+            line = lines.get(place) or lines.setdefault(place, Timeline())
+            if time_s >= start_s:
+                catch_up(place, time_s)
+            last[place] = time_s, state
+            if time_s >= start_s and upper_dbm is not None:
+                peak, margin_db = (
+                    line.peaks[int((time_s - start_s) / (end_s - start_s) * BUCKETS)],
+                    limit_dbm - upper_dbm,
+                )
+                if not margin_db >= peak[2] - peak[1]:
+                    peak[:] = power_dbm, upper_dbm, limit_dbm
+                if protected and (line.least_margin_db is None or margin_db < line.least_margin_db):
+                    line.least_margin_db = margin_db
+        for place in lines:
+            catch_up(place, end_s)
+        return lines
+
+    def _incidents(self) -> list[Incident]:
+        incidents, open_ones = [], {}
+        for row in self._holding("alerts", "id"):
+            if row["state"] == "raised" and row["id"] not in open_ones:
+                open_ones[row["id"]] = Incident(row["kind"], row["place"], row["text"], row["time"])
+                incidents.append(open_ones[row["id"]])
+            elif row["state"] == "cleared" and row["id"] in open_ones:
+                open_ones.pop(row["id"]).end_s = row["time"]
+        for incident in incidents:
+            if incident.kind in ("leakage", "permit"):
+                incident.actions = self._actions(incident)
+        return incidents
+
+    def _actions(self, incident: Incident) -> list[tuple[float, str]]:
+        """The cuts that were ordered while it lasted, and what the transmitters then said that they sent."""
+        span = incident.start_s - 0.001, incident.end_s or self.end_s
+        actions, cut = [], set()
+        for row in self._record.execute(
+            "SELECT * FROM permits WHERE time BETWEEN ? AND ? AND action != 'continue' LIMIT 100", span
+        ):
+            if incident.kind == "leakage" or row["transmitter"] == incident.place:
+                to = "" if row["max_power_dbm"] is None else f" to {row['max_power_dbm']:.1f} dBm"
+                on = f" on {row['center_hz'] / 1e6:g} MHz" if row["action"] == "move" else ""
+                actions.append((row["time"], f"{row['transmitter']} was told to {row['action']}{to}{on}"))
+                cut.add(row["transmitter"])
+        for row in self._record.execute("SELECT * FROM emissions WHERE time BETWEEN ? AND ? LIMIT 100", span):
+            if row["transmitter"] in cut | {incident.place}:
+                sent = (
+                    f"{row['power_dbm']:.1f} dBm on {row['center_hz'] / 1e6:g} MHz"
+                    if row["is_on"]
+                    else "that it was off"
+                )
+                actions.append((row["time"], f"{row['transmitter']} reported {sent}"))
+        return sorted(actions)[:_MOST_ACTIONS]
+
+    def _sensors(self) -> dict[str, dict[str, Any]]:
+        blank: dict[str, Any] = {
+            "reports": 0,
+            "calibrated": 0,
+            "clipped": 0,
+            "sigma_db": None,
+            "age_days": None,
+            "old": False,
+            "serials": [],
+        }
+        sensors: dict[str, dict[str, Any]] = {name: dict(blank) for name in self.zone.sensors}
+        query = """SELECT sensor, count(*) reports, sum(unit = 'dBm') calibrated, sum(clipped) clipped,
+            max(calibration_sigma_db) sigma_db FROM readings WHERE time >= ? AND time < ? GROUP BY sensor"""
+        for row in self._record.execute(query, (self.start_s, self.end_s)):
+            sensors[row["sensor"]] = blank | {key: row[key] for key in row.keys()[1:]}
+        ages: Counter[str] = Counter()
+        for row in self._holding("health", "sensor"):
+            health, one = json.loads(row["message"]), sensors.setdefault(row["sensor"], dict(blank))
+            if health["calibration_age_days"] is not None:
+                one["age_days"] = ages[row["sensor"]] = max(ages[row["sensor"]], health["calibration_age_days"])
+            one["old"] |= health["calibration_old"]
+            one["serials"] = sorted({*one["serials"], health["serial"]} - {""})
+            one["said_calibrated"] = one.get("said_calibrated", True) and health["calibrated"]
+        return sensors

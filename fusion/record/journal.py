@@ -1,0 +1,76 @@
+"""What goes into the record, as rows."""
+
+import json
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from fusion.live.transmitters import Emission
+from fusion.record.schema import ZONE
+from fusion.record.store import Row
+from rdz.messages import Alert, Health, ModelSummary, Order, Permit, ReceiverEstimate, Report, ZoneSummary
+from rdz.zone.values import Zone
+
+_SECONDS_BETWEEN_MODELS = 60.0
+
+
+class Journal:
+    def __init__(self, write: Callable[[str, Row], None]) -> None:
+        self._write = write
+        self._health: dict[str, tuple[object, ...]] = {}
+        self._model: tuple[str, float] = ("", -math.inf)
+
+    def remember(self, key: str, value: Any) -> None:
+        self._write("memory", (key, _text(value)))
+
+    def zone(self, zone: Zone, time_s: float) -> None:
+        """What the rest of the record is to be read against, since the zone file may change."""
+        description = {
+            "period_s": zone.period_s,
+            "origin": [zone.frame.lat, zone.frame.lon] if zone.frame else None,
+            "sensors": {name: sensor.position.xyz.tolist() for name, sensor in zone.sensors.items()},
+        }
+        self._write("zones", (time_s, zone.name, _text(description)))
+
+    def reading(self, sensor_id: str, report: Report, time_s: float) -> None:
+        sources = {name: [int(s.detected), s.power_db, s.sigma_db, s.offset_hz] for name, s in report.sources.items()}
+        identity = sensor_id, report.boot or "", report.seq or 0, report.time
+        levels = report.unit, report.noise_db, report.total_db, report.unexplained_db
+        radio = report.clipped, report.lost_samples, report.calibration_sigma_db, report.gain_db
+        self._write("readings", (time_s, *identity, *levels, *radio, _text(sources)))
+
+    def health(self, sensor_id: str, health: Health, time_s: float) -> None:
+        gist = health.state == "fault", health.calibrated, health.calibration_age_days, health.serial
+        if self._health.get(sensor_id) != gist:
+            self._health[sensor_id] = gist
+            self._write("health", (time_s, sensor_id, health.model_dump_json()))
+
+    def emission(self, name: str, one: Emission, time_s: float) -> None:
+        sent = one.on, one.sounds, one.power_dbm, one.pilot_dbm, one.center_hz
+        self._write("emissions", (time_s, name, *sent, *one.position.xyz.tolist()))
+
+    def order(self, target: str, order: Order, time_s: float) -> None:
+        self._write("orders", (time_s, target, order.stop, order.reason))
+
+    def permit(self, name: str, permit: Permit) -> None:
+        self._write(
+            "permits", (permit.time, name, permit.action, permit.max_power_dbm, permit.center_hz, permit.reason)
+        )
+
+    def alert(self, alert: Alert) -> None:
+        about = alert.id, alert.kind, alert.state, alert.place, alert.text, alert.margin_db
+        self._write("alerts", (alert.time, *about, _text(alert.shares)))
+
+    def period(self, estimates: Mapping[str, ReceiverEstimate], summary: ZoneSummary, model: ModelSummary) -> None:
+        self._write("estimates", (summary.time, ZONE, summary.state, None, None, None, None, True))
+        for name, e in estimates.items():
+            self._write(
+                "estimates", (e.time, name, e.state, e.power_dbm, e.upper_dbm, e.limit_dbm, e.p_exceed, e.protected)
+            )
+        if model.state != self._model[0] or abs(model.time - self._model[1]) >= _SECONDS_BETWEEN_MODELS:
+            self._model = model.state, model.time
+            self._write("models", (model.time, model.model_dump_json()))
+
+
+def _text(value: Any) -> str:
+    return json.dumps(value, separators=(",", ":"))
