@@ -79,6 +79,7 @@ class Governor:
                 *zone.transmitters[name].fallback_hz,
             ):
                 self._standings[name] = _Standing(**fields)
+        self._before_restart_dbm = {n: s.power_dbm for n, s in self._standings.items() if s.power_dbm is not None}
 
     def memory(self) -> dict[str, Any]:
         return {name: asdict(standing) for name, standing in self._standings.items()}
@@ -132,6 +133,7 @@ class Governor:
         standing.blind = standing.blind + situation.has_sensors if situation.is_blind else 0
         if name in situation.stops:
             standing.power_dbm, standing.is_new, standing.calm, standing.stopped = None, False, 0, 0
+            self._before_restart_dbm.pop(name, None)
             return None
         if standing.is_probing:
             standing.stopped += 1
@@ -139,6 +141,9 @@ class Governor:
                 standing.stopped, standing.probe_after = 0, min(2 * standing.probe_after, _PERIODS_BETWEEN_PROBES[1])
             return best_dbm if best_dbm > -math.inf else None
         held_dbm = -math.inf if standing.power_dbm is None else standing.power_dbm
+        if not situation.is_blind:
+            # The wait for the first fit after a restart costs no ramp.
+            held_dbm = max(held_dbm, self._before_restart_dbm.pop(name, -math.inf))
         if standing.is_new:
             # It has had only the prior's permit. There is no sense in a ramp up to what it is sending already.
             held_dbm = best_dbm if situation.is_blind else max(held_dbm, float(situation.actual.power_dbm[source]))

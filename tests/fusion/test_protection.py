@@ -9,7 +9,8 @@ import pytest
 from rdz import Grant
 from tests.fusion.loop import Loop
 
-TIGHT = ("limit_dbm: -50", "limit_dbm: -75")
+TIGHT = ("limit_dbm: -50", "limit_dbm: -80")
+"""At full power, the dish gets about -76 dBm."""
 T1 = "power_dbm: 30}"
 DISH_M = np.array([[305, 5, 2.0]])
 
@@ -25,13 +26,13 @@ def loop(write_zone):
 
 
 def test_the_one_that_causes_the_leak_is_cut_and_the_other_spared(loop):
-    zone = loop(("limit_dbm: -50", "limit_dbm: -70"))
+    zone = loop(("limit_dbm: -50", "limit_dbm: -76"))
     dish = zone["receiver/dish"]
     assert (zone.permit("t1")[0], zone.permit("t2")) == ("reduce", ("continue", 30))
     assert "dish" in zone["tx/t1/permit"]["reason"]
     assert dish["state"] == "warning"
     assert 0.4 < dish["margin_db"] < 2.1
-    assert zone.true_dbm(DISH_M)[0] < -70
+    assert zone.true_dbm(DISH_M)[0] < -76
     assert zone.events == [("leakage.dish", "raised"), ("leakage.dish", "cleared")]
 
 
@@ -83,7 +84,7 @@ def test_under_its_least_useful_power_it_is_stopped_until_a_probe_shows_room(loo
 
 def test_it_moves_to_a_fallback_channel_where_that_avoids_a_stop(loop):
     choosy = (T1, "power_dbm: 30, min_power_dbm: 28, fallback_hz: [905e6, 925e6]}")
-    zone = loop(("limit_dbm: -50", "limit_dbm: -75, band_hz: [900e6, 920e6]"), choosy, periods=20)
+    zone = loop(("limit_dbm: -50", "limit_dbm: -80, band_hz: [900e6, 920e6]"), choosy, periods=20)
     assert (zone.permit("t1"), zone.sending["t1"].center_hz) == (("move", 30), 925e6)
     assert loop(TIGHT, choosy).permit("t1") == ("stop", None)
 
@@ -162,7 +163,7 @@ def test_a_suspect_sensor_is_an_alert(loop):
 
 
 def test_one_that_ignores_its_permit_is_named_and_the_others_make_room(loop):
-    zone = loop(("limit_dbm: -50", "limit_dbm: -70"))
+    zone = loop(("limit_dbm: -50", "limit_dbm: -76"))
     del zone.gates["t1"]
     zone.send("t1", Grant(30, 30, 915e6))
     zone.run(3)
@@ -175,7 +176,8 @@ def test_one_that_declares_a_cut_and_does_not_make_it_is_heard(loop):
     del zone.gates["t1"]
     zone.sending["t1"] = Grant(30, 30, 915e6)
     zone.run(8)
-    assert "is heard at about 30" in zone["alert/permit.t1"]["text"]
+    assert "is heard at about" in zone["alert/permit.t1"]["text"]
+    assert zone["alert/permit.t1"]["margin_db"] == pytest.approx(zone.permit("t1")[1] - 30, abs=1)
     assert zone["receiver/dish"]["state"] == "violation"
 
 
@@ -200,7 +202,9 @@ def test_an_operators_stop_outlives_a_restart_and_its_release_is_gradual(loop):
     zone = loop()
     zone.tell("operator/all", {"stop": True, "reason": "the dish rang"})
     zone.run()
-    again = loop(remembered=zone.monitor.memory(), start_s=zone.now.wall_s, periods=3)
+    again = loop(remembered=zone.monitor.memory(), start_s=zone.now.wall_s, periods=0)
+    again.sending = zone.sending
+    again.run(3)
     assert (again.permit("t2"), "the dish rang" in again["tx/t2/permit"]["reason"]) == (("stop", None), True)
     again.tell("operator/all", {"stop": False, "time": 1.7e9}, retained=True)
     assert again.powers("t2", 5) == [None] * 5

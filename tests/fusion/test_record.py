@@ -20,7 +20,7 @@ SAMPLE = Path(__file__).parents[1] / "formats" / "record-1.sqlite"
 
 @pytest.fixture
 def zone(write_zone):
-    return write_zone(("limit_dbm: -50", "limit_dbm: -70"))
+    return write_zone(("limit_dbm: -50", "limit_dbm: -76"))
 
 
 @pytest.fixture

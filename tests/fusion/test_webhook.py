@@ -33,5 +33,5 @@ def test_alerts_arrive_in_order_through_failures_and_the_address_stays_secret(ca
 
 @pytest.mark.parametrize("address", ["hooks/s3cret", "ftp://127.0.0.1/s3cret", "http://127.0.0.1:x/s3cret"])
 def test_an_unusable_address_is_refused_at_the_start(address):
-    with pytest.raises(InputError, match="must look like https://HOST/PATH, with no user name.$"):
+    with pytest.raises(InputError, match=r"must look like https://HOST/PATH, with no user name\.$"):
         Webhook(address)
