@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-DEBIAN_PACKAGES := mosquitto mosquitto-clients gdal-bin libiio0
+DEBIAN_PACKAGES := mosquitto mosquitto-clients gdal-bin libiio0 systemd chromium fonts-dejavu-core
 
 .PHONY: demo test lint debian-packages
 

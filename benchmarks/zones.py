@@ -1,5 +1,8 @@
-"""Zone files for the benchmarks."""
+"""Zone files and a broker for the benchmarks."""
 
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +12,7 @@ import yaml
 from rdz import load_zone
 from rdz.geometry import Circle
 from rdz.zone.values import Zone
+from tests.support import Mosquitto
 
 RADIUS_M = 500.0
 
@@ -38,3 +42,13 @@ def ring_zone(
     }
     (folder / "zone.yaml").write_text(yaml.safe_dump(content | more, sort_keys=False))
     return load_zone(folder / "zone.yaml")
+
+
+@contextmanager
+def mosquitto(folder: Path) -> Iterator[Mosquitto]:
+    broker = Mosquitto(shutil.which("mosquitto") or "/usr/sbin/mosquitto", folder)
+    broker.start()
+    try:
+        yield broker
+    finally:
+        broker.stop()

@@ -2,19 +2,14 @@
 
 import logging
 import secrets
-import threading
-import time
-from collections.abc import Callable, Sequence
-from contextlib import ExitStack
-from itertools import cycle
 
+from node.courier import Courier
 from node.frontend import Frontend, Shot
 from node.receiver.tracker import Receiver
+from rdz import clock
 from rdz.errors import InputError
 from rdz.messages import Health, Report
-from rdz.mqtt import Connection, Publish
 from rdz.radio import RadioError
-from rdz.topics import Topics
 from rdz.zone.values import Zone
 
 log = logging.getLogger(__name__)
@@ -23,11 +18,10 @@ log = logging.getLogger(__name__)
 class Agent:
     """A radio that fails is reopened at the next step. Until it works, `health` says why and no report goes out."""
 
-    def __init__(self, zone: Zone, sensor_id: str, publish: Publish) -> None:
+    def __init__(self, zone: Zone, sensor_id: str, courier: Courier) -> None:
         self.frontend = Frontend(zone, sensor_id)
         self._calibration = zone.sensor(sensor_id).calibration
-        self._id, self._publish = sensor_id, publish
-        self._topics = Topics(zone.name)
+        self._id, self._courier = sensor_id, courier
         self._receiver = Receiver.for_zone(zone)
         self._boot = secrets.token_hex(6)
         self._seq = 0
@@ -38,6 +32,7 @@ class Agent:
         self._latest: tuple[Shot, Report] | None = None
 
     def step(self) -> None:
+        start = clock.now()
         try:
             shot = self.frontend.shoot()
             report = self._report(shot)
@@ -52,8 +47,11 @@ class Agent:
             self._latest, self._fault = (shot, report), None
             self._seq += 1
             self._lost_captures += report.lost_samples
-            self._publish(self._topics.report(self._id), report)
-        self._publish(self._topics.health(self._id), self._health())
+            # The wall clock may have jumped meanwhile. If so, the start is the safe guess.
+            end, waited_s = clock.now(), report.time - start.wall_s
+            taken_s = start.steady_s + (waited_s if 0 <= waited_s <= end.steady_s - start.steady_s else 0)
+            self._courier.report(report, taken_s, end)
+        self._courier.health(self._health(), clock.now())
 
     def close(self) -> None:
         self.frontend.close()
@@ -104,23 +102,3 @@ class Agent:
             "calibration_old": is_old,
         }
         return health.model_copy(update=latest)
-
-
-def run_nodes(
-    zone: Zone, sensor_ids: Sequence[str], stop: threading.Event, clock: Callable[[], float] = time.monotonic
-) -> None:
-    """Report every period until `stop` is set. Several sensors take turns, each on a connection of its own."""
-    connections = [Connection(zone.broker, status=Topics(zone.name).node_status(name)) for name in sensor_ids]
-    agents = [Agent(zone, name, connection.publish) for name, connection in zip(sensor_ids, connections, strict=True)]
-    with ExitStack() as stack:
-        for agent, connection in zip(agents, connections, strict=True):
-            stack.enter_context(connection)
-            stack.callback(agent.close)
-        due_s = clock()
-        for agent in cycle(agents):
-            if stop.wait(due_s - clock()):
-                return
-            agent.step()
-            if agent is agents[-1]:
-                # After an overrun, start afresh rather than catch up.
-                due_s = max(due_s + zone.period_s, clock())

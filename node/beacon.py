@@ -4,7 +4,6 @@ import logging
 import math
 import threading
 import time
-from collections.abc import Callable
 from dataclasses import replace
 
 from node.radios.isolation import Device
@@ -12,6 +11,7 @@ from rdz.errors import InputError
 from rdz.permits.gate import Grant
 from rdz.permits.link import PermitLink
 from rdz.radio import RadioError
+from rdz.service import Progress
 from rdz.zone.values import Zone
 
 log = logging.getLogger(__name__)
@@ -73,9 +73,7 @@ class Beacon:
         return self._device
 
 
-def run_beacon(
-    zone: Zone, transmitter_id: str, stop: threading.Event, progress: Callable[[], None] = lambda: None
-) -> None:
+def run_beacon(zone: Zone, transmitter_id: str, stop: threading.Event, progress: Progress = lambda: None) -> None:
     beacon = Beacon(zone, transmitter_id)
     beacon.check_licence()
     applied, fault, due_s = None, None, 0.0

@@ -12,6 +12,7 @@ COMMANDS = {
     "demo": ("sim_backend.demo.command:demo", "Run the whole system on a simulated zone."),
     "init": ("rdz.zone.commands:init", "Write a commented zone file."),
     "check": ("rdz.zone.commands:check", "Validate a zone file."),
+    "broker": ("rdz.broker.command:broker", "Write a secured Mosquitto's configuration and credentials."),
     "node": ("node.commands.run:node", "Run a sensor."),
     "fusion": ("fusion.commands.run:fusion", "Run the fusion daemon."),
     "beacon": ("node.commands.beacon:beacon", "Send a transmitter's pilot, and obey its permits."),

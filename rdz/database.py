@@ -7,12 +7,13 @@ from pathlib import Path
 from rdz.errors import InputError
 
 
-def connect(path: Path, version: int, tables: str) -> sqlite3.Connection:
+def connect(path: Path, version: int, tables: str, page_bytes: int = 4096) -> sqlite3.Connection:
     """Creates the file if it is new. One from a later release is refused, and left as it is."""
     path.parent.mkdir(parents=True, exist_ok=True)
     database = sqlite3.connect(path, timeout=2, check_same_thread=False)
     try:
         found = check_version(database, path, version)
+        database.execute(f"PRAGMA page_size = {page_bytes}")
         database.execute("PRAGMA journal_mode = WAL")
         database.execute("PRAGMA journal_size_limit = 8000000")
         if not found:

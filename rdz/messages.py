@@ -45,6 +45,7 @@ Decibels = Annotated[float, Field(ge=-1000, le=1000), _rounded(2)]
 Sigma = Annotated[float, Field(ge=0, le=1000), _rounded(3)]
 Metres = Annotated[float, Field(ge=-1e9, le=1e9), _rounded(2)]
 Probability = Annotated[float, Field(ge=0, le=1), _rounded(4)]
+Count = Annotated[int, Field(ge=0, lt=2**63)]
 RiskState = Literal["ok", "warning", "violation", "unknown"]
 
 LEVELS: dict[RiskState, int] = {"ok": 0, "warning": 1, "violation": 2, "unknown": 3}
@@ -92,7 +93,7 @@ class Message(Part):
     @classmethod
     def decode(cls, payload: bytes) -> Self:
         if len(payload) > MAX_MESSAGE_BYTES:
-            raise InputError(f"the message has {len(payload):,} bytes, and the limit is {MAX_MESSAGE_BYTES:,}")
+            raise InputError(f"the message is over the limit of {MAX_MESSAGE_BYTES:,} bytes")
         try:
             return cls.model_validate_json(payload)
         except ValidationError as error:
@@ -113,11 +114,36 @@ class Report(Reading, Message):
     """`time` is that of the first sample. `boot` and `seq` together name the report."""
 
     boot: str | None = Field(None, max_length=64)
-    seq: int | None = Field(None, ge=0, lt=2**63)
+    seq: Count | None = None
     lost_samples: bool = False
     """The capture may have a gap, so that its powers may read low."""
     calibration_sigma_db: Sigma | None = None
     gain_db: Decibels | None = None
+    zone: str | None = Field(None, max_length=64)
+    """The fingerprint of the node's zone file."""
+    spooled: bool = False
+    """It will be sent again until it is acknowledged."""
+    backlog: bool = False
+    """It is being sent again, and says nothing of the present."""
+    fusion_time: Time | None = None
+    """The earliest that it can have been taken by fusion's clock, as far as acknowledgements have shown that."""
+
+
+class Ack(Message):
+    """What is safe in fusion's record."""
+
+    stored: dict[str, list[Count]] = {}
+    """For each `boot`, the `seq` of each report."""
+    room: Count = 0
+    """How many reports of its backlog the node may have on their way."""
+
+
+class Claim(Message):
+    """A fusion daemon's claim to a zone. Of two, the one that started later gives way."""
+
+    instance: str = Field(max_length=128)
+    """Its host and process."""
+    started: Time
 
 
 class Health(Message):
@@ -137,6 +163,13 @@ class Health(Message):
     calibrated: bool = False
     calibration_age_days: int | None = None
     calibration_old: bool = False
+    backlog: Count = 0
+    """Reports that fusion has not acknowledged."""
+    dropped_reports: Count = 0
+    """Those that a full spool has lost, ever."""
+    spool_fault: str | None = None
+    clock_error_s: float | None = None
+    """How far the node's clock is ahead of fusion's."""
 
     @computed_field  # type: ignore[prop-decorator]
     @property
@@ -251,6 +284,26 @@ class ReceiverEstimate(Message):
     @property
     def level(self) -> int:
         return LEVELS[self.state]
+
+
+class FusionHealth(Message):
+    """Counts are since the start."""
+
+    reports: Count
+    refused_malformed: Count = 0
+    refused_oversized: Count = 0
+    refused_unknown: Count = 0
+    refused_frequent: Count = 0
+    refused_stale: Count = 0
+    """Reports that claim to be fresh and are not. They are stored, but not used."""
+    refused_conflict: Count = 0
+    """Reports from a doubled id, or for another channel or other pilots."""
+    dropped: Count
+    """Messages lost from a full queue."""
+    waiting: Count
+    """Messages that have come and are not yet read."""
+    tick_s: Annotated[float, _rounded(4)]
+    """How long the last period's work took."""
 
 
 class ModelSummary(Message):

@@ -10,6 +10,7 @@ from collections import OrderedDict
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import count
+from socket import IPPROTO_TCP, TCP_NODELAY
 from types import TracebackType
 from typing import Any, Self
 
@@ -18,7 +19,7 @@ from paho.mqtt.enums import CallbackAPIVersion
 
 from rdz.broker_address import BrokerAddress
 from rdz.credentials import Credentials
-from rdz.messages import Message, Status
+from rdz.messages import MAX_MESSAGE_BYTES, Message, Status
 from rdz.topics import Topic
 
 log = logging.getLogger(__name__)
@@ -49,9 +50,16 @@ class Connection:
     """
 
     def __init__(
-        self, address: BrokerAddress, subscriptions: tuple[str, ...] = (), status: Topic[Status] | None = None
+        self,
+        address: BrokerAddress,
+        subscriptions: tuple[str, ...] = (),
+        status: Topic[Status] | None = None,
+        most_bytes: int = MAX_MESSAGE_BYTES,
     ) -> None:
-        """`status` is kept at `online` while we are connected, and at `offline` afterwards, even after a crash."""
+        """`status` is kept at `online` while we are connected, and at `offline` afterwards, even after a crash.
+
+        Of a message over `most_bytes`, only one byte more is kept: enough to refuse it.
+        """
         self.address = address
         self.dropped = 0
         """Messages lost from a full queue."""
@@ -59,7 +67,7 @@ class Connection:
         """Why the broker was lost, while it is."""
         self.subscriptions = subscriptions
         """They may be changed until it is entered."""
-        self._status = status
+        self._status, self._most_bytes = status, most_bytes
         self._inbox: queue.Queue[Delivery] = queue.Queue(MAX_WAITING)
         # paho's own queue refuses the newest message when full, so it gets only what can be sent now.
         self._outbox: OrderedDict[str | int, tuple[str, bytes, bool]] = OrderedDict()
@@ -80,6 +88,8 @@ class Connection:
         client.reconnect_delay_set(1, 8)
         client.max_inflight_messages_set(_MAX_IN_FLIGHT)
         client.on_connect = self._on_connect
+        # Nagle's algorithm would hold a permit back until the packet before it is acknowledged.
+        client.on_socket_open = lambda _client, _data, link: link.setsockopt(IPPROTO_TCP, TCP_NODELAY, 1)  # type: ignore[attr-defined]
         # paho gives no reason, but calls this while it handles the exception.
         client.on_connect_fail = lambda *_: self._lost(f"cannot be reached ({sys.exception()})")
         client.on_disconnect = lambda *_: self._lost(_GONE)
@@ -116,6 +126,15 @@ class Connection:
         stopper = threading.Thread(target=self._client.loop_stop, daemon=True)
         stopper.start()
         stopper.join(1)
+
+    def leave_status_alone(self) -> None:
+        """For when another client has turned out to own it."""
+        self._status = None
+
+    @property
+    def waiting(self) -> int:
+        """How many messages have come and are not yet received."""
+        return self._inbox.qsize()
 
     def wait_until_ready(self, timeout_s: float) -> bool:
         """Whether we are connected and subscribed within the time."""
@@ -202,4 +221,5 @@ class Connection:
     def _on_message(self, _client: paho.Client, _data: Any, message: paho.MQTTMessage) -> None:
         if self._inbox.full() and self.receive(0):
             self.dropped += 1
-        self._inbox.put_nowait(Delivery(message.topic, bytes(message.payload), bool(message.retain)))
+        payload = bytes(message.payload[: self._most_bytes + 1])
+        self._inbox.put_nowait(Delivery(message.topic, payload, bool(message.retain)))

@@ -32,6 +32,8 @@ class Topics:
     def __init__(self, zone_name: str) -> None:
         self.root = f"rdz/{zone_name}"
         self.fusion_status = Topic(f"{self.root}/fusion/status", messages.Status, retained=True)
+        self.fusion_health = Topic(f"{self.root}/fusion/health", messages.FusionHealth, retained=True)
+        self.claim = Topic(f"{self.root}/fusion/claim", messages.Claim, retained=False, superseded=True)
         self.summary = Topic(f"{self.root}/fusion/summary", messages.ZoneSummary, retained=True)
         self.boundary_limit = Topic(f"{self.root}/boundary", messages.ReceiverEstimate, retained=True)
         self.event = Topic(f"{self.root}/event", messages.Alert, retained=False)
@@ -45,6 +47,9 @@ class Topics:
 
     def report(self, sensor_id: str) -> Topic[messages.Report]:
         return Topic(f"{self.root}/node/{sensor_id}/report", messages.Report, retained=False)
+
+    def ack(self, sensor_id: str) -> Topic[messages.Ack]:
+        return Topic(f"{self.root}/node/{sensor_id}/ack", messages.Ack, retained=False)
 
     def health(self, sensor_id: str) -> Topic[messages.Health]:
         return Topic(f"{self.root}/node/{sensor_id}/health", messages.Health, retained=True)

@@ -35,10 +35,13 @@ sensors:
 
 
 class Mosquitto:
-    def __init__(self, program, folder):
-        self.address = BrokerAddress(LOOPBACK, free_port())
+    def __init__(self, program, folder, address=None):
+        """With an address, the folder holds a configuration already."""
+        self.address = address or BrokerAddress(LOOPBACK, free_port())
         configuration = folder / "mosquitto.conf"
-        configuration.write_text(f"listener {self.address.port} {LOOPBACK}\nallow_anonymous true\n")
+        if not address:
+            tuning = "max_queued_messages 20000\nmax_inflight_messages 200\nset_tcp_nodelay true"
+            configuration.write_text(f"listener {self.address.port} {LOOPBACK}\nallow_anonymous true\n{tuning}\n")
         self._command = [program, "-c", configuration]
 
     def start(self):
@@ -90,3 +93,16 @@ def write_survey(path, links):
         rows.append(",".join(map(str, (*cells, links.gain_db[i] + power_dbm, power_dbm, links.variance[i] ** 0.5))))
     path.write_text("\n".join(rows) + "\n")
     return path
+
+
+class Keeper:
+    """Stands in for an agent's courier."""
+
+    def __init__(self):
+        self.reports, self.healths = [], []
+
+    def report(self, report, *_):
+        self.reports.append(report)
+
+    def health(self, health, _):
+        self.healths.append(health)

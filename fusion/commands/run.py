@@ -1,13 +1,17 @@
 """`rdz fusion`."""
 
 import logging
+import threading
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 from fusion.live.daemon import run_fusion
+from fusion.live.drive_test import read_drive_test
+from fusion.live.webhook import Webhook
 from fusion.methods import Method
 from rdz.credentials import secret
-from rdz.terminal import stop_on_signals
-from rdz.zone.loading import load_zone
+from rdz.service import Progress, serve
+from rdz.zone.values import Zone
 
 log = logging.getLogger(__name__)
 
@@ -26,7 +30,12 @@ def fusion(zone: Path, /, *, method: Method = "joint", webhook: str | None = Non
     webhook
         Post alerts to this address. If it holds a secret, give it in RDZ_WEBHOOK or as the credential `webhook`.
     """
-    stop = stop_on_signals()
-    loaded = load_zone(zone)
-    log.info("fusion publishes under rdz/%s/ on %s every %g s", loaded.name, loaded.broker, loaded.period_s)
-    run_fusion(loaded, method, stop, webhook or secret("webhook", "RDZ_WEBHOOK"))
+    with ExitStack() as stack:
+        address = webhook or secret("webhook", "RDZ_WEBHOOK")
+        listeners = [stack.enter_context(closing(Webhook(address)))] if address else []
+
+        def run(loaded: Zone, stop: threading.Event, progress: Progress) -> None:
+            log.info("fusion publishes under rdz/%s/ on %s every %g s", loaded.name, loaded.broker, loaded.period_s)
+            run_fusion(loaded, method, stop, progress, listeners)
+
+        serve(zone, run, read_drive_test)

@@ -1,46 +1,86 @@
 """The loop around the monitor."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 
+from fusion.live.inbox import MOST_BYTES
 from fusion.live.monitor import Monitor
-from fusion.live.webhook import Webhook
+from fusion.live.rivals import Rivals
 from fusion.live.worker import ProcessWorker
 from fusion.methods import Method
 from fusion.protection.alerts import Concern
 from fusion.record.journal import Journal
 from fusion.record.store import Store
-from rdz.clock import Moment, now
+from rdz.clock import now
+from rdz.errors import InputError
+from rdz.messages import Alert, FusionHealth
 from rdz.mqtt import Connection
+from rdz.service import Progress
 from rdz.topics import Topics
 from rdz.zone.values import Zone
 
 _LONGEST_WAIT_S = 0.05
+_BUSY_MESSAGES = 500
 
 
 def run_fusion(
-    zone: Zone, method: Method, stop: threading.Event, webhook: str | None = None, clock: Callable[[], Moment] = now
+    zone: Zone,
+    method: Method,
+    stop: threading.Event,
+    progress: Progress = lambda: None,
+    listeners: Sequence[Callable[[Alert], None]] = (),
 ) -> None:
-    """Publish every period until `stop` is set."""
+    """Publish every period until `stop` is set. `listeners` are told of each alert that is raised or cleared."""
+    topics = Topics(zone.name)
+    connection = Connection(zone.broker, status=topics.fusion_status, most_bytes=MOST_BYTES)
     with ExitStack() as stack:
-        listeners = [stack.enter_context(closing(Webhook(webhook)))] if webhook else []
         store = stack.enter_context(closing(Store(zone)))
-        connection = Connection(zone.broker, status=Topics(zone.name).fusion_status)
-        monitor = Monitor(zone, method, connection.publish, ProcessWorker, Journal(store.write), store.memory, clock())
+        monitor = Monitor(zone, method, connection.publish, ProcessWorker, Journal(store.write), store.memory, now())
+        stack.callback(monitor.modeller.close)
         monitor.voice.listeners += listeners
-        connection.subscriptions = monitor.inbox.subscriptions
+        store.on_stored, rivals = monitor.inbox.acks.stored, Rivals(topics, connection.publish, now())
+        connection.subscriptions = (topics.claim.name, *monitor.inbox.subscriptions)
         stack.enter_context(connection)
-        stack.callback(lambda: monitor.close("fusion has stopped.", clock()))
-        # Retained stops and states come first, so that the first permits take account of them.
-        connection.wait_until_ready(1)
-        due_s = clock().steady_s + min(zone.period_s, 0.2)
-        while not stop.is_set():
-            if delivery := connection.receive(min(due_s - clock().steady_s, _LONGEST_WAIT_S)):
-                monitor.inbox.handle(delivery, clock())
-            monitor.publish_pictures()
-            if clock().steady_s >= due_s or monitor.inbox.is_urgent or monitor.modeller.has_first_fit:
-                start = clock()
-                monitor.tick(start, (Concern("record", "fusion", store.problem),) if store.problem else ())
-                # However long that took, reports get their turn before the next.
-                due_s = max(min(due_s, start.steady_s) + zone.period_s, clock().steady_s + zone.period_s / 4)
+        try:
+            _loop(zone, connection, monitor, store, rivals, stop, progress)
+        finally:
+            if rivals.senior:
+                connection.leave_status_alone()
+            else:
+                monitor.close("fusion has stopped.", now())
+    if rivals.senior:
+        raise InputError(f"another fusion daemon already serves zone {zone.name} ({rivals.senior}). Stop one of them.")
+
+
+def _loop(
+    zone: Zone,
+    connection: Connection,
+    monitor: Monitor,
+    store: Store,
+    rivals: Rivals,
+    stop: threading.Event,
+    progress: Progress,
+) -> None:
+    topics, inbox = Topics(zone.name), monitor.inbox
+    # Retained stops and states, and a rival's answer, come before the first permits.
+    connection.wait_until_ready(1)
+    rivals.claim(now())
+    due_s = now().steady_s + 0.3
+    while not (stop.is_set() or rivals.senior):
+        if now().steady_s >= due_s or inbox.is_urgent or monitor.modeller.has_first_fit:
+            start = now()
+            disk = [Concern("record", "fusion", problem)] if (problem := store.problem) else []
+            monitor.tick(start, (*disk, *rivals.concerns(start)))
+            rivals.claim(start)
+            counts = {"reports": inbox.reports, "dropped": connection.dropped, "waiting": connection.waiting}
+            refused = {f"refused_{kind}": count for kind, count in inbox.refused.items()}
+            health = FusionHealth.model_validate(counts | refused | {"tick_s": now().steady_s - start.steady_s})
+            connection.publish(topics.fusion_health, health)
+            # However long that took, reports get their turn before the next.
+            due_s = max(min(due_s, start.steady_s) + zone.period_s, now().steady_s + zone.period_s / 4)
+        if delivery := connection.receive(min(due_s - now().steady_s, _LONGEST_WAIT_S)):
+            (rivals.hear if delivery.topic == topics.claim.name else inbox.handle)(delivery, now())
+        monitor.publish_pictures()
+        inbox.acks.send(now(), is_busy=connection.waiting > _BUSY_MESSAGES)
+        progress()

@@ -49,14 +49,17 @@ class Monitor:
         self._targets = Targets(zone)
         self.modeller = Modeller(zone, method, self._targets.places_m, start_worker, maps)
         journal.zone(zone, now.wall_s)
-        self.inbox = Inbox(zone, journal, remembered, now)
+        self.inbox = Inbox(zone, journal, remembered, now, publish)
         self.voice = Voice(zone, publish, journal)
         self._governor = Governor(zone, remembered.get("permits", {}))
         self._alerts = AlertBook(remembered.get("alerts", ()))
+        self._limits = [target.name for target in self._targets.all]
         self._judges = [Judge(target) for target in self._targets.all]
         self._compliance, self._sensor_watch = Compliance(zone), concerns.SensorWatch(zone)
         self._snapshot_s = -np.inf
         self.voice.alerts([], self._alerts.active.values())
+        self.voice.withdraw(set(remembered.get("limits", ())) - set(self._limits))
+        self._remember({"limits": self._limits})
 
     def memory(self) -> dict[str, Any]:
         return self._quick_memory() | {"links": self.inbox.sensors.memory()}
@@ -67,6 +70,7 @@ class Monitor:
     @one_thread()
     def tick(self, now: Moment, further: tuple[Concern, ...] = ()) -> None:
         """Permits go out before anything else is done."""
+        self.inbox.take_held(now)
         self.inbox.is_urgent = False
         alive, emissions = self.inbox.sensors.alive(now), self.inbox.sensors.emissions(now)
         radiating = [name for name, emission in emissions.items() if emission.on]
@@ -92,6 +96,7 @@ class Monitor:
             *concerns.at_limits(estimates),
             *self._sensor_watch.concerns(alive, suspects, emissions, is_starting),
             *self._compliance.concerns(emissions, permits, self.modeller.levels.change_db),
+            *self.inbox.concerns(now),
             *further,
         ]
         unsure = {alert.kind for alert in self._alerts.active.values() if is_starting} | (
@@ -119,7 +124,6 @@ class Monitor:
         self._publish(estimates, model, is_known=False)
         self.voice.pictures(self.modeller.empty_pictures())
         self._remember(self.memory() if self._snapshot_s > -np.inf else self._quick_memory())
-        self.modeller.close()
 
     def _permits(
         self,

@@ -66,7 +66,9 @@ class SensorBook:
             sensor.links = {
                 n: link for n, link in sensor.links.items() if not (n in report.sources and report.sources[n].detected)
             }
-        elif sensor.latest and (report.time < sensor.latest.time or report == sensor.latest):
+        elif sensor.latest and (
+            report.time < sensor.latest.time <= now.wall_s + CLOCK_TOLERANCE_S or report == sensor.latest
+        ):
             return False
         sensor.latest, sensor.calibration_sigma_db = report, sigma_db
         sensor.expires_s = now.steady_s + FRESH_PERIODS * self._zone.period_s - max(age_s - CLOCK_TOLERANCE_S, 0)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from fusion.record.journal import Journal
 from rdz.messages import Alert, ModelSummary, Permit, ReceiverEstimate, RiskState, ZoneSummary
 from rdz.mqtt import Publish
-from rdz.topics import Topics
+from rdz.topics import Topic, Topics
 from rdz.zone.schema import BOUNDARY
 from rdz.zone.values import Zone
 
@@ -45,7 +45,7 @@ class Voice:
         self, estimates: Mapping[str, ReceiverEstimate], model: ModelSummary, is_known: bool, alerts: int
     ) -> None:
         for name, estimate in estimates.items():
-            self._publish(self._topics.boundary_limit if name == BOUNDARY else self._topics.receiver(name), estimate)
+            self._publish(self._topic_of(name), estimate)
         margins_db = {name: e.margin_db for name, e in estimates.items() if e.protected and e.margin_db is not None}
         place = min(margins_db, key=margins_db.__getitem__, default=None)
         summary = ZoneSummary(
@@ -62,6 +62,14 @@ class Voice:
         self._publish(self._topics.model, model)
         self._publish(self._topics.summary, summary)
         self._journal.period(estimates, summary, model)
+
+    def withdraw(self, limits: Iterable[str]) -> None:
+        """Those that the zone file no longer has."""
+        for name in limits:
+            self._publish(self._topic_of(name), b"")
+
+    def _topic_of(self, limit: str) -> Topic[ReceiverEstimate]:
+        return self._topics.boundary_limit if limit == BOUNDARY else self._topics.receiver(limit)
 
     def alerts(self, events: list[Alert], revised: Iterable[Alert]) -> None:
         for alert in (*events, *revised):

@@ -31,12 +31,13 @@ _DAMAGE_SHOWN_S = 3600.0
 class Store:
     """While the disk fails, rows wait in memory and `problem` says so. Beyond a limit the oldest go, readings first."""
 
-    def __init__(self, zone: Zone, on_stored: Callable[[list[Row]], None] = lambda _: None) -> None:
-        """`on_stored` is given the readings of each commit, once they are safe on the disk."""
+    def __init__(self, zone: Zone) -> None:
+        self.on_stored: Callable[[list[Row]], None] = lambda _: None
+        """It is given the readings of each commit, once they are safe on the disk."""
         self.retention = zone.retention
         self.memory: dict[str, Any] = {}
         """What was remembered when it was opened."""
-        self._path, self._on_stored = path_of(zone), on_stored
+        self._path = path_of(zone)
         self._database: sqlite3.Connection | None = None
         self._readings: deque[tuple[str, Row]] = deque(maxlen=_MOST_WAITING)
         self._others: deque[tuple[str, Row]] = deque(maxlen=_MOST_WAITING)
@@ -96,7 +97,7 @@ class Store:
             return
         if self._attempt(insert):
             self._failure = None
-            self._on_stored([row for _, row in readings])
+            self.on_stored([row for _, row in readings])
             return
         for queue, rows in ((self._others, others), (self._readings, readings)):
             room = _MOST_WAITING - len(queue)

@@ -6,6 +6,7 @@ from node.beacon import Beacon, run_beacon
 from rdz.errors import InputError
 from rdz.permits.link import PermitLink
 from rdz.radio import RadioError
+from rdz.service import serve
 from rdz.terminal import stop_on_signals
 from rdz.zone.loading import load_zone
 
@@ -24,9 +25,15 @@ def beacon(zone: Path, /, *, id: str, mute: bool = False) -> None:
     mute
         Only mute the radio, and exit. It needs no licence and no broker.
     """
-    stop, loaded = stop_on_signals(), load_zone(zone)
     if not mute:
-        return run_beacon(loaded, id, stop)
+        return serve(
+            zone,
+            lambda loaded, stop, progress: run_beacon(loaded, id, stop, progress),
+            lambda loaded: Beacon(loaded, id).check_licence(),
+        )
+    # Nothing may cut muting short.
+    stop_on_signals()
+    loaded = load_zone(zone)
     try:
         Beacon(loaded, id).mute_for_good()
     except RadioError as error:

@@ -1,11 +1,13 @@
 """`rdz node`."""
 
 import logging
+import threading
 from pathlib import Path
 
-from node.agent import run_nodes
-from rdz.terminal import stop_on_signals
-from rdz.zone.loading import load_zone
+from node.daemon import run_nodes
+from node.frontend import Frontend
+from rdz.service import Progress, serve
+from rdz.zone.values import Zone
 
 log = logging.getLogger(__name__)
 
@@ -22,8 +24,10 @@ def node(zone: Path, /, *, id: str) -> None:
     id
         Which of its sensors this is.
     """
-    stop = stop_on_signals()
-    loaded = load_zone(zone)
-    unit = "dBm" if loaded.sensor(id).calibration else "dBFS, since it has no calibration"
-    log.info("sensor %s reports to %s every %g s, in %s", id, loaded.broker, loaded.period_s, unit)
-    run_nodes(loaded, [id], stop)
+
+    def run(loaded: Zone, stop: threading.Event, progress: Progress) -> None:
+        unit = "dBm" if loaded.sensor(id).calibration else "dBFS, since it has no calibration"
+        log.info("sensor %s reports to %s every %g s, in %s", id, loaded.broker, loaded.period_s, unit)
+        run_nodes(loaded, [id], stop, progress)
+
+    serve(zone, run, lambda loaded: Frontend(loaded, id))

@@ -17,6 +17,7 @@ from rdz.pilots.settings import read_pilot
 from rdz.pilots.waveform import Pilot
 from rdz.radio import Setup, find_driver
 from rdz.zone import schema
+from rdz.zone.fingerprint import fingerprint_of
 from rdz.zone.geojson import read_outline
 from rdz.zone.values import Boundary, ProtectedReceiver, Sensor, Transmitter, Zone
 
@@ -106,6 +107,7 @@ class _ZoneReader:
             retention=retention,
             timezone=self._header.timezone,
             simulation=simulation,
+            fingerprint=fingerprint_of(self._document.content, self._channel, sensors),
         )
 
     def _section(self, key: str, section: type[SectionT]) -> SectionT | None:

@@ -220,6 +220,8 @@ class Retention(Section):
     readings_days: PositiveFloat = 7.0
     record_days: PositiveFloat = 400.0
     """For estimates, models, alerts, permits and orders."""
+    spool_reports: int = Field(604_800, ge=1)
+    """What each node keeps while fusion is away. The default is a week at one a second."""
 
 
 class Simulation(Section):

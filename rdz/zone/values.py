@@ -88,6 +88,7 @@ class Zone:
     retention: Retention
     timezone: str
     simulation: Simulation
+    fingerprint: str
 
     @property
     def pilots(self) -> dict[str, Pilot]:

@@ -13,7 +13,7 @@ from typing import Annotated
 from cyclopts import Parameter, validators
 
 from fusion.live.daemon import run_fusion
-from node.agent import run_nodes
+from node.daemon import run_nodes
 from rdz.broker_address import BrokerAddress
 from rdz.errors import InputError
 from rdz.figures import check_picture_path

@@ -1,4 +1,5 @@
 import csv
+import shutil
 import sqlite3
 import time
 from contextlib import closing
@@ -126,3 +127,15 @@ def test_a_record_from_a_later_release_is_left_alone(zone):
         database.execute("PRAGMA user_version = 99")
     with pytest.raises(InputError, match="format version 99"):
         Store(load_zone(zone))
+
+
+def test_format_1_opens(zone, rdz, tmp_path):
+    path = path_of(load_zone(zone))
+    path.parent.mkdir()
+    shutil.copy(SAMPLE, path)
+    assert rdz.json("export", zone, "--out", tmp_path / "survey.csv")["rows"] == 8 * (2 * 6 + 2)
+    assert rdz.json("report", zone, "--out", tmp_path / "report.html")["limits"]["dish"]["seconds"]["violation"] > 0
+    with closing(Store(load_zone(zone))) as store:
+        again = Loop(zone, remembered=store.memory)
+    again.run()
+    assert again.permit("t2") == ("stop", None)

@@ -5,15 +5,14 @@ from node.agent import Agent
 from rdz import Capture, InputError, RadioError, load_zone
 from sim_backend.radio import SimulatedRadio
 from sim_backend.worlds import world_of
-from tests.support import write_sigmf
+from tests.support import Keeper, write_sigmf
 
 S0 = "y: 0}, radio: {kind: sim}, calibration: {offset_db: -40}}\n  s1"
 
 
 def steps(zone_path, count=1):
-    """What sensor s0 publishes, by the topic's last level."""
-    sent = {"report": [], "health": []}
-    agent = Agent(load_zone(zone_path), "s0", lambda topic, message: sent[topic.name.split("/")[-1]].append(message))
+    """What sensor s0 hands to its courier."""
+    agent = Agent(load_zone(zone_path), "s0", sent := Keeper())
     for _ in range(count):
         agent.step()
     return sent
@@ -24,7 +23,7 @@ def with_s0(write_zone, settings):
 
 
 def test_reports_give_each_pilots_true_dbm_and_are_numbered(write_zone):
-    zone, (first, second) = load_zone(write_zone()), steps(write_zone(), 2)["report"]
+    zone, (first, second) = load_zone(write_zone()), steps(write_zone(), 2).reports
     assert (first.unit, first.seq, second.seq, second.boot) == ("dBm", 0, 1, first.boot)
     for name, source in zone.transmitters.items():
         gain_db = world_of(zone).gain_db(name, source.position.xyz, zone.sensors["s0"].position.xyz[None])[0]
@@ -33,12 +32,12 @@ def test_reports_give_each_pilots_true_dbm_and_are_numbered(write_zone):
 
 def test_an_uncalibrated_node_says_dbfs(write_zone):
     sent = steps(with_s0(write_zone, "radio: {kind: sim}"))
-    assert (sent["report"][0].unit, sent["health"][0].calibrated) == ("dBFS", False)
+    assert (sent.reports[0].unit, sent.healths[0].calibrated) == ("dBFS", False)
 
 
 def test_clipping_is_flagged(write_zone):
     sent = steps(with_s0(write_zone, "radio: {kind: sim, full_scale_dbm: -95}"))
-    assert (sent["report"][0].clipped, sent["health"][0].state) == (True, "clipping")
+    assert (sent.reports[0].clipped, sent.healths[0].state) == (True, "clipping")
 
 
 @pytest.mark.parametrize("fault", [RadioError("unplugged"), Capture(np.zeros(32768, np.complex64), 0.0)])
@@ -53,15 +52,15 @@ def test_a_failed_capture_gives_no_report_and_the_radio_is_reopened(write_zone, 
 
     monkeypatch.setattr(SimulatedRadio, "capture", capture)
     sent = steps(write_zone(), 3)
-    assert [health.state for health in sent["health"]] == ["ok", "fault", "ok"]
-    assert len(sent["report"]) == 2
+    assert [health.state for health in sent.healths] == ["ok", "fault", "ok"]
+    assert len(sent.reports) == 2
     assert radios[2] is not radios[1]
 
 
 def test_a_replayed_recording_is_reported_over_and_over(write_zone, tmp_path):
     pilot = load_zone(write_zone()).pilots["t1"]
     write_sigmf(tmp_path / "air", 0.1 * np.resize(pilot.cyclic_buffer(2.048e6), 70_000), 2.048e6)
-    reports = steps(with_s0(write_zone, "radio: {kind: replay, path: air.sigmf-meta}"), 4)["report"]
+    reports = steps(with_s0(write_zone, "radio: {kind: replay, path: air.sigmf-meta}"), 4).reports
     assert [report.sources["t1"].power_db for report in reports] == pytest.approx([-20] * 4, abs=0.02)
 
 

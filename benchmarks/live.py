@@ -1,0 +1,181 @@
+"""The fusion daemon behind Mosquitto, under load: `python -m benchmarks.live [latency] [soak] [rates]`."""
+
+import json
+import sqlite3
+import subprocess
+import sys
+import time
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+
+from benchmarks.timing import heading, row
+from benchmarks.zones import mosquitto, ring_zone
+from fusion.record.schema import path_of
+from rdz.messages import Health, format_time
+from rdz.mqtt import Connection
+from rdz.topics import ANY, Topics
+from rdz.zone.values import Zone
+from sim_backend.worlds import true_power_dbm, world_of
+
+_RECEIVERS = {
+    f"r{k}": {"position": [x, y], "limit_dbm": -20} for k, (x, y) in enumerate([(530, 40), (-600, 0), (0, 700)])
+}
+
+
+class Field:
+    """Plays every sensor on one connection, and notes when fusion's messages come."""
+
+    def __init__(self, zone: Zone, connection: Connection, process_id: int) -> None:
+        self.zone, self._connection, self._process_id, self._topics = zone, connection, process_id, Topics(zone.name)
+        world, places_m = world_of(zone), np.array([sensor.position.xyz for sensor in zone.sensors.values()])
+        self.gains_db = np.array([world.gain_db(n, t.position.xyz, places_m) for n, t in zone.transmitters.items()]).T
+        self.sent, self._random, self._due_s = 0, np.random.default_rng(0), time.time()
+        self._names = list(zone.sensors)
+        self.heard: dict[str, list[tuple[float, Any]]] = defaultdict(list)
+
+    def play(self, seconds: float, per_s: float) -> None:
+        """Reports are spread evenly, and each sensor sends its health with every fifth."""
+        end_s, self._due_s = time.time() + seconds, max(self._due_s, time.time() - 0.1)
+        while time.time() < end_s:
+            while self._due_s <= time.time():
+                self._report(*divmod(self.sent, len(self._names)))
+                self.sent, self._due_s = self.sent + 1, self._due_s + 1 / per_s
+            if delivery := self._connection.receive(0.005):
+                self.heard[delivery.topic.split("/", 2)[2]].append((time.time(), json.loads(delivery.payload)))
+
+    def _report(self, seq: int, k: int) -> None:
+        powers_db = 30 + self.gains_db[k] + self._random.normal(0, 0.2, len(self.zone.transmitters))
+        sources = {
+            name: {"detected": True, "power_db": power_db, "sigma_db": 0.2, "offset_hz": 1830.0}
+            for name, power_db in zip(self.zone.transmitters, powers_db.round(2).tolist(), strict=True)
+        }
+        report = {"time": format_time(time.time()), "boot": "b", "seq": seq, "unit": "dBm", "sources": sources}
+        self._connection.publish(self._topics.report(self._names[k]), json.dumps(report).encode())
+        if (seq + k) % 5 == 0:
+            self._connection.publish(self._topics.health(self._names[k]), Health(state="ok", calibrated=True))
+
+    def await_model(self) -> None:
+        while not any(model["state"] == "ok" for _, model in self.heard["fusion/model"]):
+            self.play(1, len(self._names))
+
+    def megabytes(self) -> float:
+        """Of fusion and the process that fits for it."""
+        children = " ".join(path.read_text() for path in Path(f"/proc/{self._process_id}/task").glob("*/children"))
+        pages = [
+            int(Path(f"/proc/{one}/statm").read_text().split()[1]) for one in (self._process_id, *children.split())
+        ]
+        return sum(pages) * 4096 / 1e6
+
+    def stored(self) -> int:
+        with closing(sqlite3.connect(path_of(self.zone))) as database:
+            return int(database.execute("SELECT count(*) FROM readings").fetchone()[0])
+
+
+@contextmanager
+def _field(sensors: int, sources: int, receivers: dict[str, Any] = _RECEIVERS) -> Iterator[Field]:
+    with TemporaryDirectory() as folder, mosquitto(Path(folder)) as broker:
+        zone = ring_zone(Path(folder), sensors, sources, broker=str(broker.address), receivers=receivers)
+        topics = Topics(zone.name)
+        wanted = (topics.model, topics.fusion_health, topics.map, topics.receiver("r0"), topics.permit(ANY))
+        fusion = subprocess.Popen([sys.executable, "-m", "rdz", "fusion", zone.path], stderr=subprocess.DEVNULL)
+        try:
+            with Connection(zone.broker, tuple(topic.name for topic in wanted)) as connection:
+                field = Field(zone, connection, fusion.pid)
+                while not field.heard["fusion/health"]:
+                    field.play(0.1, 1e-3 if field.sent else 1)
+                yield Field(zone, connection, fusion.pid)
+        finally:
+            fusion.terminate()
+            fusion.wait()
+
+
+def latency() -> None:
+    """A leak of 25 dB begins at a random moment. The clock runs from when the sensor by the receiver reports it."""
+    with TemporaryDirectory() as folder:
+        usual_dbm = true_power_dbm(ring_zone(Path(folder), 72, 3), np.array([[503, 0, 2.0]]))[0]
+    delays_s = []
+    with _field(72, 3, {"r0": {"position": [503, 0], "limit_dbm": round(usual_dbm) + 12}}) as field:
+        field.await_model()
+        for wait_s in np.random.default_rng(1).uniform(0, 1, 30):
+            permits = [field.heard[f"tx/{name}/permit"] for name in field.zone.transmitters]
+            field.play(2, 72)
+            while any(heard[-1][1]["action"] != "continue" for heard in permits):
+                field.play(1, 72)
+            field.play(wait_s, 72)
+            field.gains_db += 25
+            start_s, field.sent = time.time(), field.sent - field.sent % 72 + 72
+            field.play(0.02, 3600)
+            field.play(2.5, 72)
+            cuts_s = [
+                at_s for heard in permits for at_s, one in heard if at_s > start_s and one["action"] != "continue"
+            ]
+            delays_s.append(min(cuts_s) - start_s)
+            field.gains_db -= 25
+        ticks_s = [health["tick_s"] for _, health in field.heard["fusion/health"][5:]]
+    heading("Leaks", "Median delay, s", "Worst delay, s", "Median work a period, ms", "Worst, ms")
+    row(
+        len(delays_s),
+        np.median(delays_s),
+        f"{max(delays_s):.3f}",
+        *(f"{1e3 * f(ticks_s):.0f}" for f in (np.median, max)),
+    )
+
+
+_LOAD = (
+    "Reports/s",
+    "Seconds",
+    "Not stored",
+    "Most waiting",
+    "Longest gap in updates, s",
+    "Sensors, fewest",
+    "Maps",
+    "MB",
+)
+
+
+def _load(field: Field, seconds: float, per_s: float) -> bool:
+    field.heard.clear()
+    megabytes = [field.play(seconds / 5, per_s) or field.megabytes() for _ in range(5)]
+    sent, waiting = field.sent, max(health["waiting"] for _, health in field.heard["fusion/health"])
+    gap_s = np.diff([at_s for at_s, _ in field.heard["receiver/r0"]]).max()
+    sensors = min(model["sensors"] for _, model in field.heard["fusion/model"])
+    time.sleep(2)
+    behind = sent - field.stored()
+    row(
+        per_s,
+        seconds,
+        behind,
+        waiting,
+        gap_s,
+        sensors,
+        len(field.heard["fusion/map"]),
+        " ".join(f"{m:.0f}" for m in megabytes),
+    )
+    return not behind
+
+
+def soak() -> None:
+    heading(*_LOAD)
+    with _field(1000, 10) as field:
+        field.await_model()
+        _load(field, 300, 1000)
+
+
+def rates() -> None:
+    heading(*_LOAD)
+    with _field(1000, 10) as field:
+        field.await_model()
+        for per_s in range(1500, 6000, 500):
+            if not _load(field, 30, per_s):
+                return
+
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or ("latency", "soak", "rates"):
+        {"latency": latency, "soak": soak, "rates": rates}[name]()

@@ -1,0 +1,1 @@
+"""Setting up a secured Mosquitto for a zone."""
