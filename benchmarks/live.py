@@ -1,12 +1,14 @@
-"""The fusion daemon behind Mosquitto, under load: `python -m benchmarks.live [latency] [soak] [rates]`."""
+"""The fusion daemon behind Mosquitto, under load: `python -m benchmarks.live [latency] [soak] [rates] [page]`."""
 
 import json
+import shutil
 import sqlite3
 import subprocess
 import sys
 import time
 from collections import defaultdict
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -22,6 +24,7 @@ from rdz.mqtt import Connection
 from rdz.topics import ANY, Topics
 from rdz.zone.values import Zone
 from sim_backend.worlds import true_power_dbm, world_of
+from tests.browser import browser_page
 
 _RECEIVERS = {
     f"r{k}": {"position": [x, y], "limit_dbm": -20} for k, (x, y) in enumerate([(530, 40), (-600, 0), (0, 700)])
@@ -139,9 +142,10 @@ _LOAD = (
 )
 
 
-def _load(field: Field, seconds: float, per_s: float) -> bool:
+def _load(field: Field, seconds: int, per_s: float) -> bool:
     field.heard.clear()
-    megabytes = [field.play(seconds / 5, per_s) or field.megabytes() for _ in range(5)]
+    # The peak in each fifth of the time.
+    megabytes = np.reshape([field.play(1, per_s) or field.megabytes() for _ in range(seconds)], (5, -1)).max(axis=1)
     sent, waiting = field.sent, max(health["waiting"] for _, health in field.heard["fusion/health"])
     gap_s = np.diff([at_s for at_s, _ in field.heard["receiver/r0"]]).max()
     sensors = min(model["sensors"] for _, model in field.heard["fusion/model"])
@@ -157,7 +161,7 @@ def _load(field: Field, seconds: float, per_s: float) -> bool:
         len(field.heard["fusion/map"]),
         " ".join(f"{m:.0f}" for m in megabytes),
     )
-    return not behind
+    return not behind and gap_s < 2
 
 
 def soak() -> None:
@@ -171,11 +175,38 @@ def rates() -> None:
     heading(*_LOAD)
     with _field(1000, 10) as field:
         field.await_model()
-        for per_s in range(1500, 6000, 500):
+        for per_s in range(1250, 6000, 250):
             if not _load(field, 30, per_s):
                 return
 
 
+def page() -> None:
+    """The dashboard of 360 sensors and 8 sources, in a browser that shares the cores with all the rest."""
+    watch_frames = """() => { window.frames_ms = []; let last;
+        const next = (now) => { if (last) frames_ms.push(now - last); last = now; requestAnimationFrame(next); };
+        requestAnimationFrame(next); }"""
+    with _field(360, 8) as field, browser_page(shutil.which("chromium")) as tab, ThreadPoolExecutor(1) as thread:
+        field.await_model()
+        field.play(15, 360)
+        playing = thread.submit(field.play, 30, 360)
+        command = [sys.executable, "-m", "rdz", "dashboard", field.zone.path, "--port", "0"]
+        with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
+            try:
+                url, start_s = server.stdout.readline().split()[-1], time.perf_counter()
+                tab.goto(url)
+                for selector in ("#banner[data-state=ok]", "#layers button", "#sensors tr:nth-child(361)"):
+                    tab.wait_for_selector(selector, state="attached")
+                first_s = time.perf_counter() - start_s
+                tab.evaluate(watch_frames)
+                playing.result()
+                frames_ms = tab.evaluate("frames_ms")
+            finally:
+                server.terminate()
+        map_kb = max(len(json.dumps(one, separators=",:")) for _, one in field.heard["fusion/map"]) / 1e3
+    heading("First view, s", "Median frame, ms", "99th percentile, ms", "Map message, kB", "Console errors")
+    row(first_s, *np.quantile(frames_ms, [0.5, 0.99]), map_kb, len(tab.faults))
+
+
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ("latency", "soak", "rates"):
-        {"latency": latency, "soak": soak, "rates": rates}[name]()
+    for name in sys.argv[1:] or ("latency", "soak", "rates", "page"):
+        {"latency": latency, "soak": soak, "rates": rates, "page": page}[name]()

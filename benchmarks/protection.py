@@ -13,7 +13,7 @@ from rdz.decibels import sum_db
 from rdz.geometry import Circle, at_height
 from sim_backend.closed_loop import ClosedLoop
 
-ZONES = 150
+ZONES = 400
 LIMIT_DBM, RISK = -80.0, 0.05
 _SOURCES = 3
 _PERIODS = 8

@@ -15,6 +15,7 @@ COMMANDS = {
     "broker": ("rdz.broker.command:broker", "Write a secured Mosquitto's configuration and credentials."),
     "node": ("node.commands.run:node", "Run a sensor."),
     "fusion": ("fusion.commands.run:fusion", "Run the fusion daemon."),
+    "dashboard": ("fusion.dashboard.command:dashboard", "Serve the live web page."),
     "beacon": ("node.commands.beacon:beacon", "Send a transmitter's pilot, and obey its permits."),
     "guard": ("rdz.permits.guard:guard", "Run your own transmitter only while it is permitted."),
     "stop": ("rdz.permits.orders:stop", "Stop one transmitter or all."),
@@ -30,6 +31,7 @@ COMMANDS = {
     "map": ("fusion.commands.map:map_survey", "Map a survey as PNG, GeoTIFF or GeoJSON."),
     "validate": ("fusion.commands.validate:validate", "Cross-validate the three methods on a survey."),
     "predict": ("fusion.commands.predict:predict", "Fit a survey, and predict the power at other places."),
+    "schemas": ("rdz.schemas:schemas", "Print the JSON Schemas of the MQTT messages."),
 }
 
 

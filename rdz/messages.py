@@ -52,7 +52,7 @@ LEVELS: dict[RiskState, int] = {"ok": 0, "warning": 1, "violation": 2, "unknown"
 
 
 class Part(BaseModel):
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
 
 
 class SourceReading(Part):
@@ -324,30 +324,3 @@ class ModelSummary(Message):
     @property
     def level(self) -> int:
         return {"ok": 0, "stale": 1, "none": 2}[self.state]
-
-
-class PowerAtPlaces(Message):
-    """Summed power at a list of places. The lists are empty where nothing supports a figure."""
-
-    power_dbm: list[Decibels] = []
-    upper_dbm: list[Decibels] = []
-    sigma_db: list[Decibels] = []
-    sources: dict[str, list[Decibels]] = {}
-    risk: Probability
-
-
-class BoundaryProfile(PowerAtPlaces):
-    distance_m: list[Metres]
-    x: list[Metres]
-    y: list[Metres]
-    limit_dbm: Decibels | None
-
-
-class LeakageMap(PowerAtPlaces):
-    """Row by row from the south-west cell, whose centre is at `x`, `y`."""
-
-    x: Metres
-    y: Metres
-    cell_m: float
-    columns: int
-    rows: int

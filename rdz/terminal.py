@@ -7,11 +7,12 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Annotated
 
-from cyclopts import Parameter
+from cyclopts import Parameter, validators
 
 # rich is imported where it is used, so that a daemon does not carry it.
 
 JsonFlag = Annotated[bool, Parameter(help="Print the result as JSON.")]
+Port = Annotated[int, Parameter(validator=validators.Number(gte=0, lte=65535))]
 
 
 def print_json(result: object) -> None:

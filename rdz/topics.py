@@ -1,9 +1,10 @@
 """Every MQTT topic: its name, its message type, and whether the broker keeps it."""
 
+import re
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
-from rdz import messages
+from rdz import messages, overview
 
 MessageT = TypeVar("MessageT", bound=messages.Message)
 
@@ -39,8 +40,21 @@ class Topics:
         self.event = Topic(f"{self.root}/event", messages.Alert, retained=False)
         self.order_for_all = Topic(f"{self.root}/operator/all", messages.Order, retained=True)
         self.model = Topic(f"{self.root}/fusion/model", messages.ModelSummary, retained=True)
-        self.boundary = Topic(f"{self.root}/fusion/boundary", messages.BoundaryProfile, retained=True)
-        self.map = Topic(f"{self.root}/fusion/map", messages.LeakageMap, retained=True)
+        self.boundary = Topic(f"{self.root}/fusion/boundary", overview.BoundaryProfile, retained=True)
+        self.map = Topic(f"{self.root}/fusion/map", overview.LeakageMap, retained=True)
+        self.trend = Topic(f"{self.root}/fusion/trend", overview.Trend, retained=True)
+        self.layout = Topic(f"{self.root}/fusion/zone", overview.Layout, retained=True)
+        self.sensors = Topic(f"{self.root}/fusion/sensors", overview.SensorTable, retained=True)
+        self.transmitters = Topic(f"{self.root}/fusion/transmitters", overview.TransmitterTable, retained=True)
+        slug = zone_name.encode().hex() if re.search("[^A-Za-z0-9_-]", zone_name) else zone_name
+        self.discovery = f"homeassistant/sensor/rdz_{slug}/{ANY}/config"
+        """Home Assistant's own topics, whose names take fewer characters than our ids."""
+
+    def every(self) -> list[Topic[Any]]:
+        """With `ANY` for each id."""
+        of_nodes = self.node_status, self.report, self.health, self.ack, self.probe
+        others = self.receiver, self.alert, self.transmitter_state, self.experiment, self.permit, self.order
+        return [*(t for t in vars(self).values() if isinstance(t, Topic)), *(make(ANY) for make in of_nodes + others)]
 
     def node_status(self, sensor_id: str) -> Topic[messages.Status]:
         return Topic(f"{self.root}/node/{sensor_id}/status", messages.Status, retained=True)

@@ -32,6 +32,13 @@ class Medium:
     def signals(self) -> dict[str, Signal]:
         return {name: signal for name in self._zone.transmitters if (signal := self._signal(name))}
 
+    def is_unplugged(self, sensor_id: str) -> bool:
+        return (self.folder / f"{sensor_id}.unplugged").exists()
+
+    def set_unplugged(self, sensor_id: str, unplugged: bool) -> None:
+        path = self.folder / f"{sensor_id}.unplugged"
+        path.touch() if unplugged else path.unlink(missing_ok=True)
+
     def _signal(self, name: str) -> Signal | None:
         try:
             with (self.folder / f"{name}.lock").open("rb") as lock:

@@ -4,12 +4,13 @@ import time
 
 from pydantic import Field
 
-from rdz.radio import Capture, GainSettings, Radio
+from rdz.radio import Capture, GainSettings, Radio, RadioError
 from rdz.seeds import generator_for
 from rdz.zone.schema import Decibels
 from rdz.zone.values import Zone
 from sim_backend.air import digitize
 from sim_backend.antenna import Antenna, usual_full_scale_dbm
+from sim_backend.medium import Medium
 
 
 class SimulatedRadioSettings(GainSettings):
@@ -31,12 +32,14 @@ class SimulatedRadio(Radio):
         self._generator = generator_for("captures", zone.simulation.seed, sensor_id)
         given_dbm = settings.full_scale_dbm
         self._full_scale_dbm = usual_full_scale_dbm(zone, sensor_id) if given_dbm is None else given_dbm
-        self._more_gain_db = 0.0
+        self._more_gain_db, self._medium, self._id = 0.0, Medium(zone), sensor_id
 
     def set_gain(self, gain_db: float) -> None:
         self._more_gain_db = gain_db - self._settings.gains_db[0]
 
     def capture(self, count: int) -> Capture:
+        if self._medium.is_unplugged(self._id):
+            raise RadioError("the radio is unplugged")
         time_s, channel, full_scale_dbm = time.time(), self._channel, self._full_scale_dbm - self._more_gain_db
         reception = self._antenna.reception(channel.center_hz, channel.sample_rate_hz, full_scale_dbm)
         # Nothing is synchronised, so a capture starts anywhere in a pilot's period.

@@ -12,6 +12,7 @@ import pytest
 
 from rdz.cli import main
 from rdz.mqtt import Connection
+from tests.browser import browser_page
 from tests.support import ZONE, Mosquitto
 
 
@@ -116,3 +117,9 @@ def spawn(tmp_path):
         if process.poll() is None:
             os.killpg(process.pid, signal.SIGKILL)
         process.communicate()
+
+
+@pytest.fixture
+def page(program):
+    with browser_page(program("chromium")) as opened:
+        yield opened

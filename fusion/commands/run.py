@@ -1,5 +1,6 @@
 """`rdz fusion`."""
 
+import gc
 import logging
 import threading
 from contextlib import ExitStack, closing
@@ -7,16 +8,27 @@ from pathlib import Path
 
 from fusion.live.daemon import run_fusion
 from fusion.live.drive_test import read_drive_test
-from fusion.live.webhook import Webhook
 from fusion.methods import Method
+from fusion.outlets.prometheus import serving_metrics
+from fusion.outlets.webhook import Webhook
 from rdz.credentials import secret
 from rdz.service import Progress, serve
+from rdz.terminal import Port
 from rdz.zone.values import Zone
 
 log = logging.getLogger(__name__)
 
 
-def fusion(zone: Path, /, *, method: Method = "joint", webhook: str | None = None) -> None:
+def fusion(
+    zone: Path,
+    /,
+    *,
+    method: Method = "joint",
+    webhook: str | None = None,
+    metrics_port: Port = 0,
+    metrics_host: str = "127.0.0.1",
+    home_assistant: bool = False,
+) -> None:
     """Run the fusion daemon: turn the sensors' reports into estimates of leakage, alerts and permits.
 
     Example: `rdz fusion zone.yaml`
@@ -29,13 +41,24 @@ def fusion(zone: Path, /, *, method: Method = "joint", webhook: str | None = Non
         The estimator.
     webhook
         Post alerts to this address. If it holds a secret, give it in RDZ_WEBHOOK or as the credential `webhook`.
+    metrics_port
+        Serve Prometheus metrics on this port. 0 means none.
+    metrics_host
+        The address to serve them on.
+    home_assistant
+        Announce the zone to Home Assistant.
     """
+    # Every full collection would otherwise walk all the libraries' objects, while permits wait.
+    gc.freeze()
+    gc.set_threshold(20_000)
     with ExitStack() as stack:
         address = webhook or secret("webhook", "RDZ_WEBHOOK")
-        listeners = [stack.enter_context(closing(Webhook(address)))] if address else []
+        taps = [stack.enter_context(closing(Webhook(address))).tap] if address else []
+        if metrics_port:
+            taps.append(stack.enter_context(serving_metrics(metrics_host, metrics_port)).tap)
 
         def run(loaded: Zone, stop: threading.Event, progress: Progress) -> None:
             log.info("fusion publishes under rdz/%s/ on %s every %g s", loaded.name, loaded.broker, loaded.period_s)
-            run_fusion(loaded, method, stop, progress, listeners)
+            run_fusion(loaded, method, stop, progress, taps, home_assistant)
 
         serve(zone, run, read_drive_test)

@@ -24,6 +24,10 @@ def cross_check(fit: Fit) -> CrossCheck | None:
     counted = is_live & ~np.isinf(links.calibration_sigma_db[links.sensor])
     if not counted.any():
         return None
-    offsets_db = pulls.sum(axis=1) / np.maximum(stiffness.sum(axis=(1, 2)), 1e-12)
-    named = {links.sensor_ids[k]: float(offsets_db[k]) for k in np.unique(links.sensor[is_live])}
+    variances = 1 / np.maximum(stiffness.sum(axis=(1, 2)), 1e-12)
+    offsets_db = pulls.sum(axis=1) * variances
+    named = {
+        links.sensor_ids[k]: (float(offsets_db[k]), float(variances[k] ** 0.5))
+        for k in np.unique(links.sensor[is_live])
+    }
     return CrossCheck(float(np.sqrt(np.mean(errors_db[counted] ** 2))), named)

@@ -21,6 +21,7 @@ from rdz.arrays import FloatArray, IntArray
 from rdz.blas import one_thread
 
 MOST_SOURCES = 200
+_DISTRICTS_A_PART = 6
 
 
 class _Posterior:
@@ -124,6 +125,7 @@ class JointModel(Model):
         """Compact groups of places, which need few districts and whose working arrays stay small."""
         factor = self._posterior.fit.factor
         size = int(np.clip(2**20 // ((3 + len(self.links.sources.ids)) * len(factor.effects_root)), 16, 2048))
+        size = min(size, max(_DISTRICTS_A_PART * len(places_m) // len(self._posterior.predictor.districts), 16))
         strips = np.array_split(np.argsort(places_m[:, 1], kind="stable"), int(np.sqrt(len(places_m) / size)) + 1)
         for strip in strips:
             ordered = strip[np.argsort(places_m[strip, 0], kind="stable")]

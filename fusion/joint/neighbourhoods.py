@@ -53,6 +53,9 @@ class Districts:
         self._centres = KDTree([places.mean(axis=0) for places in self._corners])
         self._reach_m2 = np.maximum(self._centres.query(self._centres.data, [2])[0][:, 0] ** 2 / 3, 1e-6)
 
+    def __len__(self) -> int:
+        return len(self._corners)
+
     def rows(self, district: int) -> IntArray:
         units, everyone = self._units, np.arange(len(self._units.places))
         if self._whole:

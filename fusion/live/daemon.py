@@ -1,23 +1,26 @@
 """The loop around the monitor."""
 
+import sys
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack, closing
+from typing import Any
 
 from fusion.live.inbox import MOST_BYTES
 from fusion.live.monitor import Monitor
 from fusion.live.rivals import Rivals
 from fusion.live.worker import ProcessWorker
 from fusion.methods import Method
+from fusion.outlets.home_assistant import discovery
 from fusion.protection.alerts import Concern
 from fusion.record.journal import Journal
 from fusion.record.store import Store
 from rdz.clock import now
 from rdz.errors import InputError
-from rdz.messages import Alert, FusionHealth
-from rdz.mqtt import Connection
+from rdz.messages import FusionHealth, Message
+from rdz.mqtt import Connection, Publish
 from rdz.service import Progress
-from rdz.topics import Topics
+from rdz.topics import Topic, Topics
 from rdz.zone.values import Zone
 
 _LONGEST_WAIT_S = 0.05
@@ -29,21 +32,30 @@ def run_fusion(
     method: Method,
     stop: threading.Event,
     progress: Progress = lambda: None,
-    listeners: Sequence[Callable[[Alert], None]] = (),
+    taps: Sequence[Publish] = (),
+    home_assistant: bool = False,
 ) -> None:
-    """Publish every period until `stop` is set. `listeners` are told of each alert that is raised or cleared."""
+    """Publish every period until `stop` is set. `taps` are shown all that is published."""
+    # After each call into numpy a period's work must wait its turn, by default for 5 ms while messages stream in.
+    sys.setswitchinterval(0.0005)
     topics = Topics(zone.name)
     connection = Connection(zone.broker, status=topics.fusion_status, most_bytes=MOST_BYTES)
+
+    def publish(topic: Topic[Any], message: Message | bytes) -> None:
+        for listener in (connection.publish, *taps):
+            listener(topic, message)
+
+    for topic, entity in discovery(zone) if home_assistant else ():
+        connection.publish(topic, entity)
     with ExitStack() as stack:
         store = stack.enter_context(closing(Store(zone)))
-        monitor = Monitor(zone, method, connection.publish, ProcessWorker, Journal(store.write), store.memory, now())
+        monitor = Monitor(zone, method, publish, ProcessWorker, Journal(store.write), store.memory, now())
         stack.callback(monitor.modeller.close)
-        monitor.voice.listeners += listeners
         store.on_stored, rivals = monitor.inbox.acks.stored, Rivals(topics, connection.publish, now())
         connection.subscriptions = (topics.claim.name, *monitor.inbox.subscriptions)
         stack.enter_context(connection)
         try:
-            _loop(zone, connection, monitor, store, rivals, stop, progress)
+            _loop(zone, connection, publish, monitor, store, rivals, stop, progress)
         finally:
             if rivals.senior:
                 connection.leave_status_alone()
@@ -56,6 +68,7 @@ def run_fusion(
 def _loop(
     zone: Zone,
     connection: Connection,
+    publish: Publish,
     monitor: Monitor,
     store: Store,
     rivals: Rivals,
@@ -76,7 +89,7 @@ def _loop(
             counts = {"reports": inbox.reports, "dropped": connection.dropped, "waiting": connection.waiting}
             refused = {f"refused_{kind}": count for kind, count in inbox.refused.items()}
             health = FusionHealth.model_validate(counts | refused | {"tick_s": now().steady_s - start.steady_s})
-            connection.publish(topics.fusion_health, health)
+            publish(topics.fusion_health, health)
             # However long that took, reports get their turn before the next.
             due_s = max(min(due_s, start.steady_s) + zone.period_s, now().steady_s + zone.period_s / 4)
         if delivery := connection.receive(min(due_s - now().steady_s, _LONGEST_WAIT_S)):

@@ -11,7 +11,9 @@ from fusion.live.compliance import Compliance
 from fusion.live.inbox import Inbox
 from fusion.live.modeller import Knowledge, Modeller
 from fusion.live.sensors import FRESH_PERIODS
+from fusion.live.tables import Tables
 from fusion.live.transmitters import Emission
+from fusion.live.trend import LastHour
 from fusion.live.voice import Voice
 from fusion.live.worker import StartWorker
 from fusion.methods import Method
@@ -23,13 +25,15 @@ from fusion.protection.targets import Targets
 from fusion.record.journal import Journal
 from rdz.blas import one_thread
 from rdz.clock import Moment
-from rdz.messages import ModelSummary, Permit, ReceiverEstimate
+from rdz.messages import ModelSummary, Permit, ReceiverEstimate, Report
 from rdz.mqtt import Publish
+from rdz.topics import Topics
 from rdz.zone.values import Zone
 
 log = logging.getLogger(__name__)
 
 _SECONDS_BETWEEN_SNAPSHOTS = 30.0
+_SENSOR_ROWS_PER_S = 200
 
 
 class Monitor:
@@ -56,13 +60,16 @@ class Monitor:
         self._limits = [target.name for target in self._targets.all]
         self._judges = [Judge(target) for target in self._targets.all]
         self._compliance, self._sensor_watch = Compliance(zone), concerns.SensorWatch(zone)
-        self._snapshot_s = -np.inf
+        self._tables, self._topics, self._send = Tables(zone), Topics(zone.name), publish
+        self._trend = LastHour(self._limits, zone.period_s, remembered.get("trend", {}))
+        self._snapshot_s = self._trend_s = self._sensors_s = -np.inf
+        publish(self._topics.layout, self._tables.layout(now.wall_s))
         self.voice.alerts([], self._alerts.active.values())
         self.voice.withdraw(set(remembered.get("limits", ())) - set(self._limits))
         self._remember({"limits": self._limits})
 
     def memory(self) -> dict[str, Any]:
-        return self._quick_memory() | {"links": self.inbox.sensors.memory()}
+        return self._quick_memory() | {"links": self.inbox.sensors.memory(), "trend": self._trend.memory()}
 
     def _quick_memory(self) -> dict[str, Any]:
         return self.inbox.memory() | {"permits": self._governor.memory(), "alerts": self._alerts.memory()}
@@ -105,6 +112,9 @@ class Monitor:
         events, revised = self._alerts.update(found, unsure, now.wall_s)
         self.voice.alerts(events, revised)
         self._publish(estimates, self.modeller.summary(knowledge, len(alive), now.wall_s), is_known)
+        self._trend.add(estimates)
+        self._send(self._topics.transmitters, self._tables.transmitters(emissions, permits, now.wall_s))
+        self._publish_overview(alive, now)
         if knowledge.is_blind:
             self.voice.pictures(self.modeller.empty_pictures())
         if now.steady_s >= self._snapshot_s + _SECONDS_BETWEEN_SNAPSHOTS and not knowledge.is_blind:
@@ -152,6 +162,16 @@ class Monitor:
 
     def _publish(self, estimates: Mapping[str, ReceiverEstimate], model: ModelSummary, is_known: bool) -> None:
         self.voice.estimates(estimates, model, is_known, len(self._alerts.active))
+
+    def _publish_overview(self, alive: Mapping[str, Report], now: Moment) -> None:
+        if now.steady_s >= self._sensors_s + len(self._zone.sensors) / _SENSOR_ROWS_PER_S:
+            self._sensors_s, findings = now.steady_s, self.modeller.findings
+            offsets_db = findings.sensor_offsets_db if findings else {}
+            table = self._tables.sensors(self.inbox, alive, self._alerts.active.values(), offsets_db, now.wall_s)
+            self._send(self._topics.sensors, table)
+        if now.steady_s >= self._trend_s + self._trend.step_s / 2:
+            self._trend_s = now.steady_s
+            self._send(self._topics.trend, self._trend.message(now.wall_s))
 
     def _remember(self, memory: Mapping[str, Any]) -> None:
         for key, value in memory.items():

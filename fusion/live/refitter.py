@@ -18,6 +18,8 @@ _MOST_DRIFT_DB = 2.0
 _MOST_ROUNDS_BETWEEN_FITS = 60
 _MANY_LINKS = 2000
 """Among so many, some link changes in every period, and none of them moves the parameters."""
+_MOST_VIEWED_LINKS = 4000
+"""The geometry that makes a map quick takes about 50 kB a link. Beyond this, maps are slow instead."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +29,7 @@ class Findings:
     gauge: Gauge
     figures: dict[str, float]
     suspects: tuple[Suspect, ...]
-    sensor_offsets_db: dict[str, float]
+    sensor_offsets_db: dict[str, tuple[float, float]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,9 +78,12 @@ class Refitter:
         """The boundary's profile and the map, encoded, for the links of the last `refit`."""
         if not (self._outlook and self._current):
             return []
-        self._view = self._view or self._current[0].view(self._outlook.places_m)
-        estimate = self._view(self._current[0].updated(links)).of(radiating)
-        return [message.encode() for message in self._outlook.messages(estimate)]
+        model, places_m = self._current[0], self._outlook.places_m
+        if self._view is None and len(links) <= _MOST_VIEWED_LINKS:
+            self._view = model.view(places_m)
+        model = model.updated(links)
+        estimate = self._view(model) if self._view else model.predict(places_m)
+        return [message.encode() for message in self._outlook.messages(estimate.of(radiating))]
 
     def _is_due(self, links: Links) -> bool:
         fitted = self._fitted

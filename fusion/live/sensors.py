@@ -121,6 +121,9 @@ class SensorBook:
             for name, one in self._transmitters.now().items()
         }
 
+    def latest(self, sensor_id: str) -> Report | None:
+        return self._sensors[sensor_id].latest if sensor_id in self._sensors else None
+
     def alive(self, now: Moment) -> dict[str, Report]:
         """The latest report of each sensor that has a fresh one."""
         sensors = ((name, self._sensors.get(name)) for name in self._zone.sensors)

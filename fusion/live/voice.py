@@ -1,7 +1,7 @@
 """All that fusion says: to the broker, to the record and to the log."""
 
 import logging
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 
 from fusion.record.journal import Journal
 from rdz.messages import Alert, ModelSummary, Permit, ReceiverEstimate, RiskState, ZoneSummary
@@ -19,8 +19,6 @@ _MOST_LOGGED_ALERTS = 10
 class Voice:
     def __init__(self, zone: Zone, publish: Publish, journal: Journal) -> None:
         self._topics, self._publish, self._journal = Topics(zone.name), publish, journal
-        self.listeners: list[Callable[[Alert], None]] = []
-        """Each is told of every alert that is raised or cleared."""
         self._permits: dict[str, tuple[object, ...]] = {}
 
     def permits(self, permits: Mapping[str, Permit]) -> bool:
@@ -77,8 +75,6 @@ class Voice:
         for number, alert in enumerate(events):
             self._publish(self._topics.event, alert)
             self._journal.alert(alert)
-            for listener in self.listeners:
-                listener(alert)
             if number < _MOST_LOGGED_ALERTS:
                 log.log(
                     logging.WARNING if alert.state == "raised" else logging.INFO,

@@ -16,6 +16,8 @@ from typing import Any, Protocol
 from fusion.live.refitter import Refitter
 
 _LONGEST_CALL_S = 600.0
+_ALLOCATOR = {"MALLOC_MMAP_THRESHOLD_": "1000000", "MALLOC_TRIM_THRESHOLD_": "32000000"}
+"""Left to itself, glibc keeps the memory of every large array that a fit has freed."""
 
 
 class Worker(Protocol):
@@ -63,7 +65,11 @@ class ProcessWorker:
         command = [sys.executable, "-P", "-c", f"from {__name__} import serve; serve({far_end.fileno()})"]
         with far_end:
             self._process = subprocess.Popen(
-                command, stdin=subprocess.PIPE, pass_fds=[far_end.fileno()], process_group=0
+                command,
+                stdin=subprocess.PIPE,
+                env=_ALLOCATOR | dict(os.environ),
+                pass_fds=[far_end.fileno()],
+                process_group=0,
             )
         self._is_primed = False
 

@@ -82,7 +82,8 @@ class CrossCheck:
     """Each sensor against what all the others imply for it, at the fitted parameters."""
 
     rmse_db: float
-    offsets_db: dict[str, float]
+    offsets_db: dict[str, tuple[float, float]]
+    """How far each reads above it, and the sigma of that by shadowing and noise alone."""
 
 
 class Gauge(ABC):

@@ -196,7 +196,7 @@ class Governor:
             reason = (
                 f"nothing is measured, so the limit at {self._tightest(name, situation)} is kept by a cautious prior"
             )
-        elif best_dbm - power_dbm >= _LEAST_RISE_DB and sent_dbm <= best_dbm:
+        elif best_dbm >= min(power_dbm + _LEAST_RISE_DB, situation.wanted_dbm[name]) and sent_dbm <= best_dbm:
             reason = "power is being restored step by step"
         else:
             reason = f"to keep the limit at {self._tightest(name, situation)}"

@@ -19,10 +19,11 @@ def roles_of(zone: Zone) -> dict[str, Role]:
     results = _names(topics.receiver(ANY), topics.boundary_limit, topics.alert(ANY), topics.event)
     roles = {
         "fusion": Role(
-            (everything,), (f"{topics.root}/fusion/#", *results, *_names(topics.permit(ANY), topics.ack(ANY)))
+            (everything,),
+            (f"{topics.root}/fusion/#", topics.discovery, *results, *_names(topics.permit(ANY), topics.ack(ANY))),
         ),
         "operator": Role((everything,), _names(topics.order_for_all, topics.order(ANY))),
-        "dashboard": Role((everything,), ()),
+        "dashboard": Role((everything, topics.discovery), ()),
     }
     for name in zone.sensors:
         roles[f"node-{name}"] = Role(

@@ -7,12 +7,11 @@ import pwd
 import secrets
 import shutil
 from base64 import b64encode
-from contextlib import suppress
-from ipaddress import ip_address
 from pathlib import Path
 
 from rdz.broker.access import roles_of
 from rdz.broker.certificates import Authority
+from rdz.broker_address import is_loopback
 from rdz.errors import InputError
 from rdz.files import read_text, replacing
 from rdz.messages import MAX_MESSAGE_BYTES
@@ -56,7 +55,7 @@ def broker(
     loaded, out, user = load_zone(zone), out.absolute(), user or getpass.getuser()
     if certificates and not loaded.broker.tls:
         raise InputError(f"{zone}: broker: certificates need TLS. Make it mqtts://{loaded.broker.host}:8883.")
-    if not (loaded.broker.tls or _is_loopback(loaded.broker.host)):
+    if not (loaded.broker.tls or is_loopback(loaded.broker.host)):
         log.warning("%s: the broker has no TLS, so passwords cross the network in clear. Use mqtts://.", zone)
     try:
         pwd.getpwnam(user)
@@ -125,7 +124,7 @@ def _configuration(zone: Zone, own: Path, user: str, certificates: bool) -> list
         "max_queued_bytes 67108864",
         "max_inflight_messages 200",
         "set_tcp_nodelay true",
-        f"listener {address.port} {address.host if _is_loopback(address.host) else ''}".rstrip(),
+        f"listener {address.port} {address.host if is_loopback(address.host) else ''}".rstrip(),
     ]
     if address.tls:
         lines += [f"{name}file {own / name}" for name in ("ca", "cert", "key")]
@@ -143,12 +142,6 @@ def _hashed(password: str) -> str:
     salt = secrets.token_bytes(12)
     digest = hashlib.pbkdf2_hmac("sha512", password.encode(), salt, _HASH_ROUNDS)
     return f"$7${_HASH_ROUNDS}${b64encode(salt).decode()}${b64encode(digest).decode()}"
-
-
-def _is_loopback(host: str) -> bool:
-    with suppress(ValueError):
-        return ip_address(host).is_loopback
-    return host == "localhost"
 
 
 def _read(path: Path) -> str:

@@ -5,6 +5,7 @@ import sys
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -12,14 +13,16 @@ from typing import Annotated
 
 from cyclopts import Parameter, validators
 
+from fusion.dashboard.server import Dashboard
 from fusion.live.daemon import run_fusion
 from node.daemon import run_nodes
 from rdz.broker_address import BrokerAddress
 from rdz.errors import InputError
 from rdz.figures import check_picture_path
-from rdz.terminal import JsonFlag, print_json, progress, stop_on_signals
+from rdz.terminal import JsonFlag, Port, print_json, progress, stop_on_signals
 from rdz.zone.values import Zone
-from sim_backend.broker import embedded_broker
+from sim_backend.broker import LOOPBACK, embedded_broker
+from sim_backend.demo.controls import grant_wish
 from sim_backend.demo.experimenter import Experimenter
 from sim_backend.demo.picture import save_comparison
 from sim_backend.demo.watcher import Epoch, Watcher
@@ -36,6 +39,7 @@ def demo(
     broker: str | None = None,
     out: Path = Path("rdz-demo.png"),
     seed: int = 1,
+    port: Port = 0,
     json: JsonFlag = False,
 ) -> None:
     """Run the whole system on a simulated zone: a broker, 24 sensors on simulated radios, and fusion.
@@ -54,6 +58,8 @@ def demo(
         Where to save the map.
     seed
         Chooses the simulated world.
+    port
+        The dashboard's. 0 picks a free one.
     """
     check_picture_path(out)
     stop = stop_on_signals()
@@ -70,8 +76,11 @@ def demo(
             file=sys.stderr,
         )
         print(f"Topics are under rdz/{zone.name}/ on {address}.{'' if epochs else ' Ctrl-C stops.'}", file=sys.stderr)
-        threads = stack.enter_context(ThreadPoolExecutor(2 + len(experimenters)))
+        dashboard = stack.enter_context(Dashboard(LOOPBACK, port, controls=partial(grant_wish, zone, experimenters)))
+        print(f"The dashboard is at {dashboard.url}", file=sys.stderr)
+        threads = stack.enter_context(ThreadPoolExecutor(3 + len(experimenters)))
         stack.callback(stop.set)
+        watcher.daemons.append(threads.submit(dashboard.run, zone, stop))
         watcher.daemons.append(threads.submit(run_fusion, zone, "joint", stop))
         watcher.daemons += [threads.submit(one.run, stop) for one in experimenters.values()]
         with progress("Sensors are searching for the pilots") as advance:

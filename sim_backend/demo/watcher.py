@@ -7,8 +7,9 @@ from concurrent.futures import Future
 from dataclasses import dataclass
 
 from rdz.geometry import Position
-from rdz.messages import Alert, LeakageMap, Permit, ReceiverEstimate, TransmitterState, ZoneSummary
+from rdz.messages import Alert, Permit, ReceiverEstimate, TransmitterState, ZoneSummary
 from rdz.mqtt import Connection
+from rdz.overview import LeakageMap
 from rdz.topics import ANY, Topics
 from rdz.zone.values import Zone
 from sim_backend.demo.zone import RECEIVER

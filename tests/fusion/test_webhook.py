@@ -5,7 +5,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
-from fusion.live.webhook import Webhook
+from fusion.outlets.webhook import Webhook
 from rdz import InputError
 from rdz.messages import Alert
 from tests.support import wait_until

@@ -17,9 +17,21 @@ def has_ended(group):
     return False
 
 
-def test_ctrl_c_saves_the_map_and_leaves_no_process(spawn, tmp_path):
+def test_a_visitor_can_use_the_controls_and_ctrl_c_saves_the_map_and_leaves_no_process(spawn, tmp_path, page):
     demo = spawn("demo", "--json", stdout=PIPE, stderr=PIPE)
+    url = next(line for line in demo.stderr if "dashboard" in line).split()[-1]
     epoch = json.loads(demo.stdout.readline())
+    page.goto(url)
+    page.select_option("#control-transmitter", "t3")
+    for button in ("#knock-out", "#lower", "#move", "#map"):
+        page.click(button)
+    page.wait_for_selector("#sensors :text('unplugged')")
+
+    def t3():
+        return page.request.get(f"{url}state").json()["messages"]["fusion/transmitters"]["transmitters"]["t3"]
+
+    assert wait_until(lambda: abs(t3()["y"]) < 50 and t3()["power_dbm"] == 20)
+    assert page.faults == []
     os.killpg(demo.pid, signal.SIGINT)
     log = demo.communicate(timeout=60)[1]
     assert epoch["power_dbm"] == pytest.approx(epoch["truth_dbm"], abs=2 * (epoch["upper_dbm"] - epoch["power_dbm"]))

@@ -6,10 +6,12 @@ import urllib.error
 import urllib.request
 from collections import deque
 from http.client import HTTPException
+from typing import Any
 from urllib.parse import urlsplit
 
 from rdz.errors import InputError
-from rdz.messages import Alert
+from rdz.messages import Alert, Message
+from rdz.topics import Topic
 
 log = logging.getLogger(__name__)
 
@@ -46,6 +48,10 @@ class Webhook:
         with self._changed:
             self._waiting.append(alert)
             self._changed.notify()
+
+    def tap(self, topic: Topic[Any], message: Message | bytes) -> None:
+        if isinstance(message, Alert) and not topic.retained:
+            self(message)
 
     def close(self) -> None:
         with self._changed:

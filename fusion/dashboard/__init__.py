@@ -1,0 +1,1 @@
+"""The live web page, fed by MQTT alone."""

@@ -1,0 +1,89 @@
+// Asks the server what is new, and keeps the banner true even when it does not answer.
+
+import { showControls } from "./controls.js";
+import { byId, duration, number, percent } from "./dom.js";
+import { limitsOf, showLimits, showProfile } from "./limits.js";
+import { showMap } from "./map.js";
+import { showAlerts, showModel, showSensors, showTransmitters } from "./tables.js";
+
+const POLL_MS = 500, PATIENCE_MS = 4000;
+const VERDICTS = { ok: "Within limits", warning: "Near a limit", violation: "Over a limit", unknown: "Unknown" };
+const PANELS = [
+  [/^alert/, showAlerts],
+  [/^(receiver|boundary|fusion\/(zone|trend))/, showLimits],
+  [/^fusion\/(boundary|sensors)/, showProfile],
+  [/^fusion\/transmitters/, showTransmitters],
+  [/^fusion\/sensors/, showSensors],
+  [/^fusion\/model/, showModel],
+  [/^fusion\/(sensors|transmitters)/, showControls],
+];
+
+const messages = new Map();
+let state = { cursor: "", ages_s: {} }, answeredAt = -Infinity;
+const feed = {
+  get: (topic) => messages.get(topic),
+  age: (topic) => state.ages_s[topic] + Math.abs(Date.now() - answeredAt) / 1000,
+  under: (prefix) => [...messages].filter(([topic]) => topic.startsWith(prefix)).map(([, message]) => message),
+};
+
+function showBanner() {
+  const summary = feed.get("fusion/summary"), layout = feed.get("fusion/zone");
+  const isCutOff = Math.abs(Date.now() - answeredAt) > PATIENCE_MS;
+  const trouble = isCutOff ? ["Dashboard lost", "This page cannot reach its server."] : state.trouble;
+  const [verdict, explanation] = trouble
+    ? [`Stale: ${trouble[0].toLowerCase()}`, `${trouble[1]} Nothing below is current.`]
+    : describe(summary);
+  const sensors = Object.keys(feed.get("fusion/sensors")?.sensors ?? {}).length;
+  const texts = {
+    verdict,
+    explanation,
+    margin: trouble ? "–" : number(summary.margin_db, "dB", 1, true),
+    "margin-place": `smallest margin${!trouble && summary.place ? `, at ${summary.place}` : ""}`,
+    "sensor-count": trouble ? "–" : `${summary.sensors} of ${sensors}`,
+    "zone-name": layout?.name ?? "–",
+    updated: summary ? `updated ${duration(feed.age("fusion/summary"))} ago` : "",
+  };
+  for (const [id, text] of Object.entries(texts)) if (byId(id).textContent !== text) byId(id).textContent = text;
+  byId("banner").dataset.state = trouble ? "stale" : summary.state;
+  document.body.classList.toggle("stale", Boolean(trouble));
+  document.title = `${verdict} · ${layout?.name ?? "rdz"}`;
+}
+
+function describe({ state: word, place, reason }) {
+  const limits = limitsOf(feed), worst = limits.find(({ name }) => name === place)?.estimate;
+  const [source, share] = Object.entries(worst?.shares ?? {}).sort((a, b) => b[1] - a[1])[0] ?? [];
+  const figures = source && `The chance that ${place} is over its limit is ${percent(worst.p_exceed)}; ${percent(worst.risk)} is allowed. ${source} gives the most there, ${percent(share)}.`;
+  const lately = word === "violation" && worst?.margin_db > 0 && "The leak has just ended.";
+  const why = reason && reason[0].toUpperCase() + reason.slice(1);
+  return [word === "ok" && !limits.length ? "No limit is set" : VERDICTS[word], [lately, figures, why].filter(Boolean).join(" ")];
+}
+
+function show(changed) {
+  showBanner();
+  for (const [topics, panel] of PANELS) if (changed.some((topic) => topics.test(topic))) panel(feed);
+  showMap(feed, changed.includes("fusion/map"));
+}
+
+async function poll() {
+  const askedAt = Date.now();
+  setTimeout(showBanner, PATIENCE_MS + POLL_MS);
+  try {
+    const answer = await fetch(`state?${state.cursor}`, { signal: AbortSignal.timeout(PATIENCE_MS) });
+    state = await answer.json();
+  } catch {
+    return showBanner();
+  } finally {
+    setTimeout(poll, POLL_MS);
+  }
+  const isFirst = answeredAt === -Infinity;
+  answeredAt = askedAt;
+  Object.assign(feed, { tiles: state.tiles, controls: state.controls });
+  const gone = [...messages.keys()].filter((topic) => !(topic in state.ages_s));
+  for (const topic of gone) messages.delete(topic);
+  for (const [topic, message] of Object.entries(state.messages)) messages.set(topic, message);
+  show([...gone, ...Object.keys(state.messages), ...(isFirst ? ["alert", "fusion/map"] : [])]);
+}
+
+addEventListener("resize", () => show(["receiver", "fusion/boundary"]));
+document.addEventListener("visibilitychange", showBanner);
+poll();

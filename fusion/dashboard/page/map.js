@@ -1,0 +1,179 @@
+// The map: drawing it, moving about on it, and asking it about a place.
+
+import { byId, colour, duration, element, freshPen, number, percent, roundStep } from "./dom.js";
+import { contour, layersOf, paint } from "./layers.js";
+import { drawTiles } from "./tiles.js";
+
+const SENSOR_COLOURS = { ok: "ok", warning: "warning", fault: "violation", silent: "violation" };
+const canvas = byId("map"), picture = document.createElement("canvas");
+let feed, view, layers = new Map(), chosen = "Summed power", limitLine = [];
+let zoom = 1, shift = [0, 0], probe = null, onPick = null;
+
+const grid = () => (feed.get("fusion/map")?.power_dbm.length ? feed.get("fusion/map") : null);
+
+// The next click goes to this instead of asking for an estimate.
+export const pickPlace = (callback) => (onPick = callback);
+
+export function showMap(latest, hasNewGrid) {
+  feed = latest;
+  if (hasNewGrid) {
+    const map = grid(), hasLimit = map && map.limit_dbm !== null;
+    layers = map ? layersOf(map) : new Map();
+    limitLine = hasLimit ? contour(map, map.upper_dbm, map.limit_dbm) : [];
+    byId("contour-key").hidden = !hasLimit;
+    if (hasLimit) byId("contour-text").textContent = `${percent(map.risk)} chance over ${number(map.limit_dbm, "dBm", 0)}`;
+    offerLayers();
+  }
+  const age = feed.age("fusion/map"), isOld = age > 10 + 5 * (feed.get("fusion/zone")?.period_s ?? 1);
+  byId("map-note").hidden = Boolean(grid()) && !isOld;
+  byId("map-note").textContent = grid() ? `This map is ${duration(age)} old.` : "No readings support a map.";
+  draw();
+}
+
+function offerLayers() {
+  const names = [...layers.keys()], holder = byId("layers");
+  if (names.join() !== [...holder.children].map((button) => button.textContent).join()) {
+    holder.replaceChildren(...names.map((name) => element("button", "", name)));
+  }
+  const shown = layers.has(chosen) ? chosen : names[0], layer = layers.get(shown);
+  for (const button of holder.children) button.setAttribute("aria-pressed", button.textContent === shown);
+  byId("scale").hidden = !layer;
+  if (!layer) return;
+  paint(picture, layer, grid().columns, grid().rows);
+  paint(byId("ramp"), { values: [...Array(128).keys()], low: 0, high: 127, stops: layer.stops }, 128, 1);
+  byId("scale-low").textContent = `≤ ${layer.label(layer.low)}`.replace("≤ 0%", "0%");
+  byId("scale-high").textContent = layer.label(layer.high);
+}
+
+function extentOf(layout) {
+  const map = feed.get("fusion/map");
+  if (map) return [map.x - map.cell_m / 2, map.y - map.cell_m / 2, map.columns * map.cell_m, map.rows * map.cell_m];
+  const xs = layout.boundary.map(([x]) => x), ys = layout.boundary.map(([, y]) => y);
+  return [Math.min(...xs), Math.min(...ys), Math.max(...xs) - Math.min(...xs), Math.max(...ys) - Math.min(...ys)];
+}
+
+function draw() {
+  const { pen, width, height } = freshPen(canvas), layout = feed.get("fusion/zone");
+  if (!layout || !width) return;
+  const [west, south, wide, tall] = extentOf(layout), scale = zoom * Math.min(width / wide, height / tall);
+  const [east0, north0] = [west + wide / 2 + shift[0], south + tall / 2 + shift[1]];
+  view = {
+    width, height, scale,
+    toScreen: ([x, y]) => [width / 2 + scale * (x - east0), height / 2 - scale * (y - north0)],
+    toMetres: (x, y) => [east0 + (x - width / 2) / scale, north0 - (y - height / 2) / scale],
+  };
+  const hasTiles = feed.tiles && layout.lat !== null;
+  if (hasTiles) drawTiles(pen, feed.tiles, layout, view, draw);
+  Object.assign(pen, { globalAlpha: hasTiles ? 0.65 : 1, imageSmoothingQuality: "high" });
+  if (grid()) pen.drawImage(picture, ...view.toScreen([west, south + tall]), wide * scale, tall * scale);
+  pen.globalAlpha = 1;
+
+  pen.fillStyle = "#ffffff2e";
+  pen.fill(pathOf([layout.boundary, ...layout.cores]), "evenodd");
+  outline(pen, pathOf([layout.boundary]), "#ffffffcc", 1.2);
+  outline(pen, pathOf(limitLine), "#0c111899", 4);
+  outline(pen, pathOf(limitLine), colour("violation"), 2);
+  drawRadios(pen, layout);
+  const barM = roundStep(50 / scale);
+  outline(pen, new Path2D(`M12 ${height - 16}v5h${barM * scale}v-5`), "#fff", 1.5);
+  write(pen, barM >= 1000 ? `${barM / 1000} km` : `${barM} m`, 16, height - 17);
+  showProbe(pen);
+}
+
+function pathOf(rings) {
+  const path = new Path2D();
+  for (const ring of rings) {
+    ring.forEach((point, k) => path[k ? "lineTo" : "moveTo"](...view.toScreen(point)));
+    path.closePath();
+  }
+  return path;
+}
+
+function outline(pen, path, strokeStyle, lineWidth) {
+  Object.assign(pen, { strokeStyle, lineWidth }).stroke(path);
+}
+
+function write(pen, text, x, y) {
+  Object.assign(pen, { fillStyle: "#0c1118b3" }).fillRect(x - 3, y - 12, pen.measureText(text).width + 6, 16);
+  Object.assign(pen, { fillStyle: "#fff" }).fillText(text, x, y);
+}
+
+function drawRadios(pen, layout) {
+  const mark = ({ x, y }, shape, fill, label) => {
+    const [left, top] = view.toScreen([x, y]), path = new Path2D(`M${left} ${top}${shape}`);
+    outline(pen, path, "#0c1118", 2.5);
+    Object.assign(pen, { fillStyle: fill }).fill(path);
+    const room = label && pen.measureText(label).width + 12;
+    if (label) write(pen, label, left + room < view.width ? left + 14 : view.width - room + 8, top + (left + room < view.width ? 4 : -14));
+  };
+  const sensors = Object.entries(feed.get("fusion/sensors")?.sensors ?? {}), r = sensors.length > 100 ? 2.2 : 4.5;
+  const fills = Object.fromEntries(Object.entries(SENSOR_COLOURS).map(([state, name]) => [state, colour(name)]));
+  // A sensor in trouble differs in shape as well as in colour, and is drawn last.
+  const circle = `m${-r} 0a${r} ${r} 0 1 0 ${2 * r} 0a${r} ${r} 0 1 0 ${-2 * r} 0`, square = "m-5-5h10v10h-10z";
+  const troubled = sensors.filter(([, sensor]) => sensor.state !== "ok");
+  for (const [, sensor] of sensors) if (sensor.state === "ok") mark(sensor, circle, fills.ok);
+  for (const [name, sensor] of troubled) mark(sensor, square, fills[sensor.state], troubled.length < 9 && name);
+  for (const [name, one] of Object.entries(feed.get("fusion/transmitters")?.transmitters ?? {})) {
+    mark(one, "m0-9l8 14h-16z", one.power_dbm === null ? colour("soft") : "#fff", name);
+  }
+  for (const [name, site] of Object.entries(layout.receivers)) {
+    const fill = colour(feed.get(`receiver/${name}`)?.state ?? "unknown");
+    outline(pen, pathOf([site.area]), fill, 2);
+    mark(site, "m0-11l11 11l-11 11l-11-11z", "#fff");
+    mark(site, "m0-7l7 7l-7 7l-7-7z", fill, name);
+  }
+}
+
+function showProbe(pen) {
+  const map = grid();
+  const [column, row] = probe && map ? [probe[0] - map.x, probe[1] - map.y].map((m) => Math.round(m / map.cell_m)) : [-1, -1];
+  byId("probe").hidden = column < 0 || row < 0 || column >= map.columns || row >= map.rows;
+  if (byId("probe").hidden) return;
+  const cell = row * map.columns + column, [x, y] = [map.x + column * map.cell_m, map.y + row * map.cell_m];
+  const [left, top] = view.toScreen([x, y]);
+  outline(pen, new Path2D(`M${left - 9} ${top}h18m-9-9v18`), "#fff", 2);
+  const lines = [
+    `${percent(1 - 2 * map.risk)} interval: ${number(map.lower_dbm[cell])} to ${number(map.upper_dbm[cell], "dBm")}`,
+    ...(map.p_exceed.length ? [`Chance over ${number(map.limit_dbm, "dBm", 0)}: ${percent(map.p_exceed[cell])}`] : []),
+    ...(chosen.startsWith("Only ") && layers.has(chosen) ? [`${chosen}: ${number(layers.get(chosen).values[cell], "dBm")}`] : []),
+  ];
+  byId("probe").replaceChildren(
+    element("b", "", number(map.power_dbm[cell], "dBm")),
+    ...lines.map((line) => element("p", "", line)),
+    element("p", "soft", `${number(x, "m", 0)} east, ${number(y, "m", 0)} north`),
+  );
+}
+
+let dragged = 0;
+canvas.addEventListener("pointerdown", () => (dragged = 0));
+canvas.addEventListener("pointermove", (event) => {
+  if (!event.buttons || !view || zoom === 1) return;
+  dragged += Math.hypot(event.movementX, event.movementY);
+  shift = [shift[0] - event.movementX / view.scale, shift[1] + event.movementY / view.scale];
+  draw();
+});
+canvas.addEventListener("click", (event) => {
+  if (!view || dragged > 4) return;
+  const place = view.toMetres(event.offsetX, event.offsetY);
+  onPick ? onPick(place) : (probe = place);
+  onPick = null;
+  draw();
+});
+for (const [id, factor] of [["zoom-in", 2], ["zoom-out", 0.5]]) {
+  byId(id).addEventListener("click", () => {
+    zoom = Math.min(Math.max(zoom * factor, 1), 16);
+    shift = zoom === 1 ? [0, 0] : shift;
+    canvas.style.touchAction = zoom === 1 ? "" : "none";
+    if (view) draw();
+  });
+}
+byId("layers").addEventListener("click", ({ target }) => {
+  chosen = layers.has(target.textContent) ? target.textContent : chosen;
+  offerLayers();
+  draw();
+});
+byId("probe").addEventListener("click", () => {
+  probe = null;
+  draw();
+});
+new ResizeObserver(() => view && draw()).observe(canvas);

@@ -1,0 +1,1 @@
+"""Telling systems that do not read our topics."""

@@ -1,0 +1,42 @@
+"""What a visitor to the demo's dashboard may do."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from pydantic import Field, ValidationError
+
+from rdz.document import Section
+from rdz.errors import InputError
+from rdz.zone.values import Zone
+from sim_backend.demo.experimenter import Experimenter
+from sim_backend.medium import Medium
+
+_POWERS_DBM = (-10.0, 70.0)
+
+
+class _Wish(Section):
+    transmitter: str = ""
+    change_db: float = Field(0.0, ge=-100, le=100)
+    place: tuple[float, float] | None = None
+    sensor: str | None = None
+    works: bool = True
+
+
+def grant_wish(zone: Zone, experimenters: Mapping[str, Experimenter], content: dict[str, Any]) -> None:
+    try:
+        wish = _Wish.model_validate(content)
+    except ValidationError as error:
+        raise InputError("That is nothing that the demo can do.") from error
+    if wish.sensor is not None:
+        zone.sensor(wish.sensor)
+        return Medium(zone).set_unplugged(wish.sensor, not wish.works)
+    zone.transmitter(wish.transmitter)
+    one = experimenters[wish.transmitter]
+    if wish.place:
+        position = replace(one.link.position, x_m=wish.place[0], y_m=wish.place[1])
+        if zone.boundary.shape.depth_m(position) < zone.boundary.guard_m:
+            raise InputError("Choose a place in the zone, clear of the guard area.")
+        one.link.position = position
+    if wish.change_db:
+        one.set_power(min(max(one.link.gate.wanted_dbm + wish.change_db, _POWERS_DBM[0]), _POWERS_DBM[1]))
