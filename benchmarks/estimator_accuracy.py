@@ -6,11 +6,12 @@ import numpy as np
 
 from benchmarks import field
 from benchmarks.peers import pykrige_per_source
-from benchmarks.timing import heading, on_all_cores, row
+from benchmarks.timing import heading, row
 from fusion import fit, read_survey
 from fusion.links import AT_MOST, Links
 from rdz.arrays import FloatArray
 from rdz.zone.schema import Simulation
+from sim_backend.cores import on_all_cores
 from sim_backend.trials import Trial
 
 ZONES = 200

@@ -6,12 +6,13 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from benchmarks.timing import heading, on_all_cores, row
+from benchmarks.timing import heading, row
 from benchmarks.zones import RADIUS_M, ring_zone
 from rdz.arrays import FloatArray
 from rdz.decibels import sum_db
 from rdz.geometry import Circle, at_height
 from sim_backend.closed_loop import ClosedLoop
+from sim_backend.cores import on_all_cores
 
 ZONES = 400
 LIMIT_DBM, RISK = -80.0, 0.05

@@ -7,11 +7,12 @@ import numpy as np
 
 from benchmarks import field
 from benchmarks.scenes import CASES, CENTER_HZ, MAX_OFFSET_HZ, RATE_HZ, Case, Scene, default_pilots
-from benchmarks.timing import heading, on_all_cores, row
+from benchmarks.timing import heading, row
 from node import Receiver
 from rdz.pilots.families import gold, multitone, zadoff_chu
 from rdz.pilots.likeness import likeness
 from rdz.pilots.waveform import Pilot
+from sim_backend.cores import on_all_cores
 
 SCENES, CAPTURES = 100, 6
 

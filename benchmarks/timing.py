@@ -1,15 +1,11 @@
 """Timing, memory and tables for all benchmarks."""
 
-import os
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
+from collections.abc import Callable
 from pathlib import Path
 from statistics import median
-from typing import Any
 
 
 def median_seconds(work: Callable[[], object], repeats: int = 5) -> float:
@@ -33,12 +29,6 @@ def run_command(*arguments: object) -> tuple[float, float]:
     code = "import os, rdz.cli, benchmarks.timing as t; rdz.cli.main(); print(t.peak_megabytes(os.getpid()))"
     output = subprocess.check_output([sys.executable, "-c", code, *map(str, arguments)])
     return time.perf_counter() - start, float(output.split()[-1])
-
-
-def on_all_cores(work: Callable[..., Any], tasks: Iterable[Sequence[Any]]) -> list[Any]:
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
-        return list(pool.map(work, *zip(*tasks, strict=True)))
 
 
 def heading(*columns: str) -> None:

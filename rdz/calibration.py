@@ -4,12 +4,12 @@ import math
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 import yaml
-from pydantic import Field, field_validator
+from pydantic import Field
 
-from rdz.document import Document, Section
+from rdz.document import Document, Section, known_version
 from rdz.errors import InputError
 from rdz.files import replacing
 from rdz.zone.schema import Channel, Decibels
@@ -44,17 +44,10 @@ class Entry(Section):
 
 
 class CalibrationFile(Section):
-    version: int
+    version: Annotated[int, known_version(FORMAT_VERSION)]
     antenna_gain_dbi: Decibels = 0.0
     cable_loss_db: float = Field(0.0, ge=0, le=200)
     entries: list[Entry]
-
-    @field_validator("version")
-    @classmethod
-    def _known_version(cls, version: int) -> int:
-        if version != FORMAT_VERSION:
-            raise ValueError(f"this release reads version {FORMAT_VERSION}, not {version}. Upgrade rdz.")
-        return version
 
     @classmethod
     def read(cls, path: Path) -> Self:

@@ -12,6 +12,7 @@ COMMANDS = {
     "demo": ("sim_backend.demo.command:demo", "Run the whole system on a simulated zone."),
     "init": ("rdz.zone.commands:init", "Write a commented zone file."),
     "check": ("rdz.zone.commands:check", "Validate a zone file."),
+    "plan": ("sim_backend.plan.command:plan", "Say how many sensors a zone needs, and where."),
     "broker": ("rdz.broker.command:broker", "Write a secured Mosquitto's configuration and credentials."),
     "node": ("node.commands.run:node", "Run a sensor."),
     "fusion": ("fusion.commands.run:fusion", "Run the fusion daemon."),
@@ -31,15 +32,12 @@ COMMANDS = {
     "map": ("fusion.commands.map:map_survey", "Map a survey as PNG, GeoTIFF or GeoJSON."),
     "validate": ("fusion.commands.validate:validate", "Cross-validate the three methods on a survey."),
     "predict": ("fusion.commands.predict:predict", "Fit a survey, and predict the power at other places."),
+    "reproduce": ("sim_backend.reproduce.command:reproduce", "Run the paper's experiments."),
     "schemas": ("rdz.schemas:schemas", "Print the JSON Schemas of the MQTT messages."),
 }
 
 
-def main(arguments: list[str] | None = None) -> None:
-    arguments = sys.argv[1:] if arguments is None else arguments
-    logging.basicConfig(format="%(levelname)s %(message)s")
-    for package in ("rdz", "node", "fusion", "sim_backend"):
-        logging.getLogger(package).setLevel(logging.INFO)
+def app_for(arguments: list[str]) -> App:
     app = App(
         name="rdz",
         help="Measure and predict what leaks out of a Radio Dynamic Zone.\n\nExample: `rdz demo --epochs 3`",
@@ -50,8 +48,16 @@ def main(arguments: list[str] | None = None) -> None:
     for order, (name, (target, summary)) in enumerate(COMMANDS.items()):
         # The summary spares `rdz --help` from loading every command. The one that is run has its own, longer help.
         app.command(target, name=name, help=None if name in arguments[:1] else summary, sort_key=order)
+    return app
+
+
+def main(arguments: list[str] | None = None) -> None:
+    arguments = sys.argv[1:] if arguments is None else arguments
+    logging.basicConfig(format="%(levelname)s %(message)s")
+    for package in ("rdz", "node", "fusion", "sim_backend"):
+        logging.getLogger(package).setLevel(logging.INFO)
     try:
-        app(arguments, exit_on_error=False, print_error=False)
+        app_for(arguments)(arguments, exit_on_error=False, print_error=False)
     except (InputError, CycloptsError) as error:
         print(error, file=sys.stderr)
         sys.exit(2)

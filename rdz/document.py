@@ -1,15 +1,16 @@
 """YAML files that remember their lines, so that all of a file's errors can be reported at once."""
 
 import difflib
+import re
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
 import yaml
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError
 from pydantic_core import ErrorDetails
 
 from rdz.errors import InputError
-from rdz.files import read_text
+from rdz.files import PLAIN_MINUS, read_text
 
 MAX_BYTES = 8 * 2**20
 MAX_VALUES = 500_000
@@ -39,7 +40,7 @@ class Document:
         self._lines: dict[Keys, int] = {(): 1}
         self._problems: list[tuple[int, str]] = []
         self._values = 0
-        root = self._compose(read_text(path, MAX_BYTES))
+        root = self._compose(read_text(path, MAX_BYTES, legacy_encoding="cp1252"))
         if not isinstance(root, yaml.MappingNode):
             raise InputError(f"{path}:1: expected lines of `key: value`. `{writer}` writes such a file.")
         self.content: dict[str, Any] = self._convert(root, ())
@@ -74,6 +75,8 @@ class Document:
             return yaml.compose(text, yaml.SafeLoader)
         except yaml.MarkedYAMLError as error:
             line = error.problem_mark.line + 1 if error.problem_mark else 1
+            if "'\\t'" in str(error.problem):
+                raise InputError(f"{self.path}:{line}: holds a tab, which YAML does not take. Use spaces.") from error
             raise InputError(
                 f"{self.path}:{line}: not valid YAML: {error.problem}. Check brackets, quotes and indentation."
             ) from error
@@ -92,6 +95,8 @@ class Document:
         if isinstance(node, yaml.SequenceNode):
             self._lines.update({(*keys, i): item.start_mark.line + 1 for i, item in enumerate(node.value)})
             return [self._convert(item, (*keys, i), depth + 1) for i, item in enumerate(node.value)]
+        if re.fullmatch(r".[\d.]+", node.value):
+            return node.value.translate(PLAIN_MINUS)
         return None if node.tag.endswith(":null") else node.value
 
     def _convert_mapping(self, node: yaml.MappingNode, keys: Keys, depth: int) -> dict[str, Any]:
@@ -142,3 +147,14 @@ def _keys_at(schema: type[BaseModel], keys: Keys) -> list[str]:
                 candidates = [*candidates[1:], *get_args(candidates[0])]
             schema = candidates[0]
     return list(schema.model_fields)
+
+
+def known_version(readable: int) -> AfterValidator:
+    """For a file's `version`."""
+
+    def check(version: int) -> int:
+        if version != readable:
+            raise ValueError(f"this release reads version {readable}, not {version}. Upgrade rdz.")
+        return version
+
+    return AfterValidator(check)

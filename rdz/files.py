@@ -11,19 +11,29 @@ from rdz.errors import InputError
 
 log = logging.getLogger(__name__)
 
+PLAIN_MINUS = str.maketrans({"\u2212": "-", "\u2013": "-"})
+"""Undoes what word processors make of a minus sign."""
+
 
 def read_text(path: Path, max_bytes: int, legacy_encoding: str | None = None) -> str:
-    """Decode UTF-8, or UTF-16 where a byte-order mark says so. Failing those, try `legacy_encoding` and say so."""
+    """Decode UTF-8, or UTF-16 where its first bytes say so. Failing those, try `legacy_encoding` and say so."""
     try:
         with path.open("rb") as file:
             content = file.read(max_bytes + 1)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}. Check the path and its permissions.") from error
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", error)
+        raise InputError(f"{path}: cannot be read: {cause}. Check the path and its permissions.") from error
     if len(content) > max_bytes:
         raise InputError(
             f"{path}: is larger than the limit of {max_bytes // 2**20} MiB. Check that it is the file meant."
         )
     encoding = "utf-16" if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
+    if (
+        len(content) > 8
+        and encoding != "utf-16"
+        and (content[:8:2].count(0), content[1:8:2].count(0)) in ((0, 4), (4, 0))
+    ):
+        encoding = "utf-16-le" if content[0] else "utf-16-be"
     try:
         return content.decode(encoding)
     except UnicodeDecodeError as error:
@@ -36,6 +46,13 @@ def read_text(path: Path, max_bytes: int, legacy_encoding: str | None = None) ->
                 return text
         line = content.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}:{line}: is not UTF-8 text. Save the file as UTF-8.") from error
+
+
+def make_folder(path: Path) -> None:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be made a folder: {error.strerror}. Choose another.") from error
 
 
 def refuse_to_overwrite(output: Path, *inputs: Path) -> None:

@@ -15,7 +15,7 @@ from rdz.arrays import ComplexArray
 from rdz.document import Section
 from rdz.errors import InputError
 from rdz.pilots.waveform import Pilot
-from rdz.zone.schema import Channel, Decibels
+from rdz.zone.schema import Channel, Decibels, Frequency
 
 if TYPE_CHECKING:
     from rdz.zone.values import Zone
@@ -105,7 +105,7 @@ class SenderSettings(Section):
     """A transmitter's `radio:` entry."""
 
     kind: str
-    licensed_hz: tuple[float, ...] = ()
+    licensed_hz: tuple[Frequency, ...] = ()
     """The operator confirms a licence for the channel at each of these centre frequencies."""
 
     def check(self, channel: Channel, pilot: Pilot, pilot_dbm: float) -> None:

@@ -1,33 +1,46 @@
 """Tables as spreadsheets, loggers and people save them."""
 
-import _csv
 import csv
 import io
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 from itertools import islice
 from pathlib import Path
+from typing import NoReturn
 
 import numpy as np
 
 from rdz.arrays import BoolArray, FloatArray
 from rdz.errors import InputError
-from rdz.files import read_text, replacing
+from rdz.files import PLAIN_MINUS, read_text, replacing
+from rdz.workbooks import is_workbook, read_sheets
 
 MAX_BYTES = 256 * 2**20
 MAX_ROWS = 2_000_000
 _HEADER_SEARCH_ROWS = 50
-_BLANKS = {"", "na", "n/a", "#n/a", "null", "none", "-", "--"}
-_TRUTHS = dict.fromkeys(("true", "t", "yes", "y", "1", "1.0", "1,0"), True) | dict.fromkeys(
-    ("false", "f", "no", "n", "0", "0.0", "0,0"), False
-)
-_TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u2013": "-"})
+_BLANKS = {"", "na", "n/a", "#n/a", "#div/0!", "#num!", "#value!", "null", "none", "-", "--"}
+_TRUE = "true t yes y on 1 1.0 1,0 wahr ja vrai oui verdadero sí si vero"
+_FALSE = "false f no n off 0 0.0 0,0 falsch nein faux non falso"
+_TRUTHS = dict.fromkeys(_TRUE.split(), True) | dict.fromkeys(_FALSE.split(), False)
 _TIME_LAYOUTS = [
     date + time
-    for date in ("%Y/%m/%d", "%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%d-%m-%Y", "%d %b %Y", "%b %d, %Y")
+    for date in (
+        "%Y/%m/%d",
+        "%d.%m.%Y",
+        "%d/%m/%Y",
+        "%m/%d/%Y",
+        "%d-%m-%Y",
+        "%m-%d-%Y",
+        "%d/%m/%y",
+        "%m/%d/%y",
+        "%d %b %Y",
+        "%d-%b-%Y",
+        "%b %d, %Y",
+    )
     for time in (" %H:%M:%S", " %H:%M:%S.%f", " %H:%M", " %I:%M:%S %p", " %I:%M %p", "")
 ]
+_NumberedRows = Iterator[tuple[int, list[str]]]
 
 
 class Table:
@@ -35,47 +48,62 @@ class Table:
 
     def __init__(self, path: Path, known: Collection[str], aliases: Mapping[str, str]) -> None:
         """The header is the first row with two `known` names. `aliases` maps other spellings to those."""
-        self.path = path
-        text = read_text(path, MAX_BYTES, legacy_encoding="cp1252")
+        self.path, self._known, self._aliases, self._delimiter = path, known, aliases, ""
         try:
-            self._delimiter, skipped, names = self._find_header(text, known, aliases)
-            self._read_rows(text, skipped, names, known)
+            self._read_rows(*(self._of_workbook() if is_workbook(path) else self._of_text()))
         except csv.Error as error:
             raise InputError(f"{path}: is not a CSV table: {error}. Save it as CSV, and check its quotes.") from error
 
-    def _find_header(self, text: str, known: Collection[str], aliases: Mapping[str, str]) -> tuple[str, int, list[str]]:
-        for delimiter in ",;\t|":
-            for index, row in enumerate(islice(_rows(text[: 2**16], delimiter), _HEADER_SEARCH_ROWS)):
-                plain = [re.sub(r"[\W_]+", "_", cell.lower()).strip("_") for cell in row]
-                # A column under its own name goes before one under another spelling.
-                names = [name if aliases.get(name, name) in plain else aliases[name] for name in plain]
-                if len(set(names) & set(known)) >= 2:
-                    return delimiter, index + 1, names
+    def _of_text(self) -> tuple[_NumberedRows, list[str], list[str]]:
+        text = read_text(self.path, MAX_BYTES, legacy_encoding="cp1252")
+        for self._delimiter in ",;\t|":
+            if self._find_header(_rows(text[: 2**16], self._delimiter)):
+                rows = _rows(text, self._delimiter)
+                return rows, *(self._find_header(rows) or self._refuse_headless())
+        self._refuse_headless()
+
+    def _of_workbook(self) -> tuple[_NumberedRows, list[str], list[str]]:
+        sheets = {name: enumerate(rows, start=1) for name, rows in read_sheets(self.path).items()}
+        tables = {name: (rows, *found) for name, rows in sheets.items() if (found := self._find_header(rows))}
+        if len(tables) > 1:
+            raise InputError(f"{self.path}: has a table on each of the sheets {', '.join(tables)}. Hide all but one.")
+        return next(iter(tables.values()), None) or self._refuse_headless()
+
+    def _find_header(self, rows: _NumberedRows) -> tuple[list[str], list[str]] | None:
+        """Reads up to it, and gives it as typed and by our names."""
+        for _, row in islice(rows, _HEADER_SEARCH_ROWS):
+            plain = [re.sub(r"[\W_]+", "_", cell.lower()).strip("_") for cell in row]
+            # A column under its own name goes before one under another spelling.
+            names = [name if self._aliases.get(name, name) in plain else self._aliases[name] for name in plain]
+            if len(set(names) & set(self._known)) >= 2:
+                return row, names
+        return None
+
+    def _refuse_headless(self) -> NoReturn:
         raise InputError(
-            f"{self.path}: has no header row. Save it as CSV, with columns named from: {', '.join(known)}."
+            f"{self.path}: has no header row. Save it as CSV or xlsx, with headings from: {', '.join(self._known)}."
         )
 
-    def _read_rows(self, text: str, skipped: int, names: list[str], known: Collection[str]) -> None:
-        for name in known:
+    def _read_rows(self, rows: _NumberedRows, header: list[str], names: list[str]) -> None:
+        for name in self._known:
             if names.count(name) > 1:
                 raise InputError(f"{self.path}: has two columns for {name}. Remove or rename one.")
-        wanted = {name: index for index, name in enumerate(names) if name in known}
+        wanted = {name: index for index, name in enumerate(names) if name in self._known}
         self._columns: dict[str, list[str]] = {name: [] for name in wanted}
+        self._headings = {name: header[index].strip() for name, index in wanted.items()}
         self.lines: list[int] = []
-        reader, width = _rows(text, self._delimiter), max(index for index, name in enumerate(names) if name) + 1
-        header = next(islice(reader, skipped - 1, None))
-        for row in reader:
+        for line, row in rows:
             # Files that were joined repeat their header.
-            if row == header or not "".join(row).strip() or (len(row) == 1 and row[0].startswith("#")):
+            if row == header or not "".join(row).strip() or (row[0].startswith("#") and not "".join(row[1:])):
                 continue
-            if "".join(row[max(width, len(header)) :]).strip():
+            if self._delimiter and "".join(row[len(header) :]).strip():
                 raise InputError(
-                    f"{self.path}:{reader.line_num}: has {len(row)} cells under {len(header)} headings. "
+                    f"{self.path}:{line}: has {len(row)} cells under {len(header)} headings. "
                     "Use decimal points, and quote text that holds the separator."
                 )
             if len(self.lines) == MAX_ROWS:
                 raise InputError(f"{self.path}: has more than the limit of {MAX_ROWS:,} rows. Average or split it.")
-            self.lines.append(reader.line_num)
+            self.lines.append(line)
             for name, index in wanted.items():
                 self._columns[name].append(row[index].strip() if index < len(row) else "")
         if not self.lines:
@@ -94,7 +122,8 @@ class Table:
         self._columns = {name: [cells[row] for row in rows] for name, cells in self._columns.items()}
 
     def error(self, row: int, name: str, problem: str) -> InputError:
-        return InputError(f"{self.path}:{self.lines[row]}: {name}: {problem}")
+        column = name if self._headings[name] == name else f"{self._headings[name][:40]} ({name})"
+        return InputError(f"{self.path}:{self.lines[row]}: {column}: {problem}")
 
     def refuse(self, wrong: BoolArray, name: str, problem: str) -> None:
         """Raise for the first row that is wrong, quoting its cell."""
@@ -106,6 +135,9 @@ class Table:
     def ids(self, name: str) -> list[str]:
         self.require(name)
         self.refuse(np.array([not cell for cell in self._columns[name]]), name, "is no id. Fill it in.")
+        return self.texts(name)
+
+    def texts(self, name: str) -> list[str]:
         return [cell[1:] if _is_guarded(cell) else cell for cell in self._columns[name]]
 
     def numbers(self, name: str) -> FloatArray:
@@ -116,7 +148,7 @@ class Table:
             return np.array(self._columns[name], float)
         except ValueError:
             pass
-        cells = [cell.translate(_TYPOGRAPHY).lower() for cell in self._columns[name]]
+        cells = [cell.translate(PLAIN_MINUS).lower() for cell in self._columns[name]]
         with_comma = np.array(["," in cell for cell in cells])
         could_group = [re.fullmatch(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?", cell) for cell in cells if "," in cell]
         if any("." in cell for cell in cells) or (self._delimiter != ";" and all(could_group)):
@@ -134,7 +166,7 @@ class Table:
 
     def times(self, name: str) -> FloatArray:
         """Numbers that put the rows in order. A time with no zone is taken as UTC."""
-        cells = self._columns[name]
+        cells = [cell.removesuffix(" UTC") for cell in self._columns[name]]
         if all(_number(cell) is not None for cell in cells):
             return np.array(cells, float)
         readings = [times for layout in (None, *_TIME_LAYOUTS) if (times := _times(cells, layout)) is not None]
@@ -163,8 +195,9 @@ def _is_guarded(text: str) -> bool:
     return text[:1] == "'" and _guarded(text[1:]) == text
 
 
-def _rows(text: str, delimiter: str) -> "_csv.Reader":
-    return csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
+def _rows(text: str, delimiter: str) -> _NumberedRows:
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
+    return ((reader.line_num, row) for row in reader)
 
 
 def _number(text: str) -> float | None:

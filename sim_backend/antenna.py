@@ -18,7 +18,8 @@ from sim_backend.medium import Medium
 from sim_backend.worlds import world_of
 
 _THERMAL_DBM_PER_HZ = -174.0
-_UNCALIBRATED_FULL_SCALE_DBM = -40.0
+NOISE_FIGURE_DB = 6.0
+USUAL_FULL_SCALE_DBM = -40.0
 _CARRIER = Pilot(np.zeros(1, int), np.ones(1, complex), 1e-3)
 
 
@@ -44,7 +45,7 @@ class Antenna:
         zone: Zone,
         sensor_id: str,
         bits: int,
-        noise_figure_db: float = 6.0,
+        noise_figure_db: float = NOISE_FIGURE_DB,
         clock_error_ppm: float | None = None,
         linewidth_hz: float = 0.0,
     ) -> None:
@@ -61,7 +62,7 @@ class Antenna:
             for one in self._arrivals()
             if abs(one.offset_hz - center_hz) < sample_rate_hz / 2 and _passes(one.pilot, sample_rate_hz)
         ]
-        noise_db = _THERMAL_DBM_PER_HZ + 10 * np.log10(sample_rate_hz) + self._noise_figure_db - full_scale_dbm
+        noise_db = noise_dbm(sample_rate_hz, self._noise_figure_db) - full_scale_dbm
         # A converter has half a step or so of noise of its own, without which weak signals would round to nothing.
         noise_db = 10 * np.log10(10 ** (noise_db / 10) + 0.5 / 4 ** (self._bits - 1))
         return Reception(tuple(arrivals), noise_db, sample_rate_hz)
@@ -89,10 +90,14 @@ class Antenna:
         return generator_for("clock", self._zone.simulation.seed, role, name).uniform(-20, 20)
 
 
+def noise_dbm(sample_rate_hz: float, noise_figure_db: float) -> float:
+    return _THERMAL_DBM_PER_HZ + 10 * np.log10(sample_rate_hz) + noise_figure_db
+
+
 def usual_full_scale_dbm(zone: Zone, sensor_id: str) -> float:
     """At the sensor's lowest gain. An `offset_db` in the zone file is exactly right."""
     calibration = zone.sensor(sensor_id).calibration
-    return _UNCALIBRATED_FULL_SCALE_DBM if not calibration or calibration.offset_db is None else calibration.offset_db
+    return USUAL_FULL_SCALE_DBM if not calibration or calibration.offset_db is None else calibration.offset_db
 
 
 def _passes(pilot: Pilot, sample_rate_hz: float) -> bool:

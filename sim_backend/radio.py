@@ -9,14 +9,14 @@ from rdz.seeds import generator_for
 from rdz.zone.schema import Decibels
 from rdz.zone.values import Zone
 from sim_backend.air import digitize
-from sim_backend.antenna import Antenna, usual_full_scale_dbm
+from sim_backend.antenna import NOISE_FIGURE_DB, Antenna, usual_full_scale_dbm
 from sim_backend.medium import Medium
 
 
 class SimulatedRadioSettings(GainSettings):
     full_scale_dbm: Decibels | None = None
     """The power that reads 0 dBFS at the lowest gain. By default the sensor's calibration is exactly right."""
-    noise_figure_db: float = Field(6.0, ge=0, le=100)
+    noise_figure_db: float = Field(NOISE_FIGURE_DB, ge=0, le=100)
     bits: int = Field(12, ge=2, le=24)
     clock_error_ppm: float | None = Field(None, ge=-100, le=100)
     """By default drawn within ±20 ppm, as each transmitter's is."""

@@ -26,10 +26,12 @@ class Trial:
     radius_m: float
 
     @classmethod
-    def on_a_ring(cls, settings: Simulation, sensors: int, radius_m: float = 500.0, sources: int = 3) -> Self:
-        """Evenly spaced sensors. Transmitters lie at a uniform radius and angle, clear of a guard area of a tenth."""
+    def on_a_ring(
+        cls, settings: Simulation, sensors: int, radius_m: float = 500.0, sources: int = 3, guard: float = 0.1
+    ) -> Self:
+        """Evenly spaced sensors. Transmitters lie at a uniform radius and angle. `guard` is a share of the radius."""
         generator = generator_for("trial", settings.seed)
-        places = 0.9 * radius_m * generator.random(sources) * np.exp(2j * np.pi * generator.random(sources))
+        places = (1 - guard) * radius_m * generator.random(sources) * np.exp(2j * np.pi * generator.random(sources))
         sources_m = at_height(np.column_stack([places.real, places.imag]), DEFAULT_HEIGHT_M)
         world = make_world(settings, CENTER_HZ, np.zeros(2), radius_m)
         sensors_m = at_height(Circle(0, 0, radius_m).outline(sensors), DEFAULT_HEIGHT_M)

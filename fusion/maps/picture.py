@@ -10,6 +10,7 @@ from fusion.maps.raster import Raster
 from rdz.arrays import FloatArray
 from rdz.figures import new_figure, plain, save_figure
 from rdz.geometry import Grid
+from rdz.zone.values import Zone
 
 
 def draw_layer(axes: Axes, grid: Grid, values: FloatArray, title: str, unit: str, **scale: Any) -> None:
@@ -40,6 +41,24 @@ def draw_radios(axes: Axes, sources_m: FloatArray, sensors_m: FloatArray) -> Non
         edgecolors="white",
         linewidths=0.7,
         label="Transmitter",
+    )
+
+
+def draw_zone(axes: Axes, zone: Zone, sources_m: FloatArray, sensors_m: FloatArray) -> None:
+    areas = [receiver.area for receiver in zone.receivers.values() if receiver.area]
+    for shape in (zone.boundary.shape, *areas):
+        for colour, width in (("black", 1.8), ("white", 0.8)):
+            axes.fill(*shape.outline(720).T, fill=False, edgecolor=colour, linewidth=width, zorder=0.5)
+    draw_radios(axes, sources_m, sensors_m)
+    receivers_m = np.array([receiver.position.xyz[:2] for receiver in zone.receivers.values()]).reshape(-1, 2)
+    axes.scatter(
+        receivers_m[:, 0],
+        receivers_m[:, 1],
+        s=150,
+        marker="*",
+        c="orange",
+        edgecolors="black",
+        label="Protected receiver",
     )
 
 

@@ -5,10 +5,10 @@ name: lake-field                  # topics start with rdz/<name>/
 broker: mqtt://127.0.0.1:1883     # or mqtts:// for TLS
 period_s: 1                       # how often nodes report and fusion publishes
 
-channel: {center_hz: 915e6, sample_rate_hz: 2.048e6}
+channel: {center_hz: 915 MHz, sample_rate_hz: 2.048 MHz}
 
 # Places are {x: , y: } in metres east and north, or {lat: , lon: }. Any may have height_m.
-# Instead of a circle, give `polygon: [place, place, ...]` or `geojson: FILE`.
+# Instead of a circle, give `polygon: [place, place, ...]`, `geojson: FILE` or `kml: FILE`.
 boundary:
   center: {x: 0, y: 0}
   radius_m: 500

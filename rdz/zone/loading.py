@@ -18,7 +18,8 @@ from rdz.pilots.waveform import Pilot
 from rdz.radio import Setup, find_driver
 from rdz.zone import schema
 from rdz.zone.fingerprint import fingerprint_of
-from rdz.zone.geojson import read_outline
+from rdz.zone.outlines import read_outline
+from rdz.zone.sensor_table import expand_sensor_table
 from rdz.zone.values import Boundary, ProtectedReceiver, Sensor, Transmitter, Zone
 
 _MAX_CAPTURE_SAMPLES = 2**24
@@ -73,6 +74,7 @@ class _ZoneReader:
         self._header = document.parse(schema.Header, document.content, ())
         self._channel = self._section("channel", schema.Channel)
         self._boundary = self._read_boundary()
+        expand_sensor_table(document, self._frame)
 
     def read(self) -> Zone:
         transmitters = dict(self._transmitters())
@@ -134,10 +136,11 @@ class _ZoneReader:
     def _corners(
         self, section: schema.BoundarySection | schema.ReceiverSection, keys: Keys
     ) -> list[schema.Place] | None:
+        path = section.geojson or section.kml
         try:
-            return read_outline(self._document.path.parent / section.geojson) if section.geojson else section.polygon
+            return read_outline(self._document.path.parent / path) if path else section.polygon
         except InputError as error:
-            self._document.problem((*keys, "geojson"), str(error))
+            self._document.problem((*keys, "kml" if section.kml else "geojson"), str(error))
             return None
 
     def _polygon(self, corners: list[schema.Place], keys: Keys) -> Polygon | None:

@@ -1,6 +1,7 @@
 """The sections of a zone file, as typed. `rdz.zone.loading` checks them against each other."""
 
 import re
+from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
@@ -16,7 +17,7 @@ from pydantic import (
 )
 
 from rdz.broker_address import BrokerAddress
-from rdz.document import Section
+from rdz.document import Section, known_version
 from rdz.hours import Hours
 
 FORMAT_VERSION = 1
@@ -37,7 +38,21 @@ def check_id(text: str) -> str:
 Id = Annotated[str, AfterValidator(check_id)]
 Decibels = Annotated[float, Field(ge=-300, le=300)]
 Metres = Annotated[float, Field(ge=-1e8, le=1e8)]
-Hertz = Annotated[float, Field(ge=1e5, le=1e12)]
+
+
+def _without_unit(value: Any) -> Any:
+    """Nobody means millihertz, so case does not matter."""
+    found = isinstance(value, str) and re.fullmatch(
+        r"([\d.]+(?:e[+-]?\d{1,2})?)\s*([kmg]?)(?:hz|sps|s/s)", value.lower()
+    )
+    try:
+        return float(Decimal(found[1]).scaleb(3 * " kmg".index(found[2] or " "))) if found else value
+    except InvalidOperation:
+        return value
+
+
+Frequency = Annotated[float, BeforeValidator(_without_unit)]
+Hertz = Annotated[Frequency, Field(ge=1e5, le=1e12)]
 
 
 def _as_list(value: Any) -> Any:
@@ -70,9 +85,9 @@ def usual_max_offset_hz(center_hz: float | None) -> float:
 
 
 class Channel(Section):
-    center_hz: float = Field(le=1e12)
-    sample_rate_hz: float = Field(le=1e9)
-    max_offset_hz: PositiveFloat | None = None
+    center_hz: Frequency = Field(le=1e12)
+    sample_rate_hz: Frequency = Field(le=1e9)
+    max_offset_hz: Annotated[Frequency, Field(gt=0)] | None = None
     """How far a pilot may lie from where it should, through both clocks' errors."""
 
     @property
@@ -83,7 +98,7 @@ class Channel(Section):
     @classmethod
     def _in_hertz(cls, value: float) -> float:
         if value < 1e5:
-            raise ValueError(f"{value:g} Hz is too low. Give hertz: 915 MHz is 915e6.")
+            raise ValueError(f"{value:g} Hz is too low. Give hertz or a unit: 915e6, or 915 MHz.")
         return value
 
     @model_validator(mode="after")
@@ -126,14 +141,15 @@ class BoundarySection(Protection):
     radius_m: float | None = Field(None, gt=0, le=1e6)
     polygon: list[Place] | None = None
     geojson: Path | None = None
+    kml: Path | None = None
     guard_m: NonNegativeFloat = 0
     limit_dbm: Decibels | None = None
 
     @model_validator(mode="after")
     def _one_shape(self) -> Self:
-        shapes = [shape for shape in (self.center, self.polygon, self.geojson) if shape is not None]
+        shapes = [shape for shape in (self.center, self.polygon, self.geojson, self.kml) if shape is not None]
         if len(shapes) != 1 or (self.center is None) != (self.radius_m is None):
-            raise ValueError("give one shape: center and radius_m, or polygon, or geojson.")
+            raise ValueError("give one shape: center and radius_m, or polygon, geojson or kml.")
         return self
 
 
@@ -196,14 +212,15 @@ class ReceiverSection(Protection):
     position: Place | None = None
     polygon: list[Place] | None = None
     geojson: Path | None = None
+    kml: Path | None = None
     height_m: float | None = Field(None, ge=0, le=1e5)
     """Of an area."""
     limit_dbm: Decibels
 
     @model_validator(mode="after")
     def _one_place(self) -> Self:
-        if sum(place is not None for place in (self.position, self.polygon, self.geojson)) != 1:
-            raise ValueError("give one of: position, or polygon or geojson for an area.")
+        if sum(place is not None for place in (self.position, self.polygon, self.geojson, self.kml)) != 1:
+            raise ValueError("give one of: position, or polygon, geojson or kml for an area.")
         if self.position and self.height_m is not None:
             raise ValueError("height_m belongs inside position.")
         return self
@@ -246,7 +263,7 @@ class Simulation(Section):
 class Header(Section):
     """The top level. Its sections are parsed one by one, so that an error in one hides none in another."""
 
-    version: int
+    version: Annotated[int, known_version(FORMAT_VERSION)]
     name: Id
     broker: str
     state_dir: Path | None = None
@@ -272,13 +289,6 @@ class Header(Section):
         except (KeyError, ValueError, OSError):
             raise ValueError(f"{name!r:.60} is no time zone. Give a name such as America/Denver.") from None
         return name
-
-    @field_validator("version")
-    @classmethod
-    def _known_version(cls, version: int) -> int:
-        if version != FORMAT_VERSION:
-            raise ValueError(f"this release reads version {FORMAT_VERSION}, not {version}. Upgrade rdz.")
-        return version
 
     @field_validator("broker")
     @classmethod

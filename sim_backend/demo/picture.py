@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fusion.maps.picture import draw_layer, draw_radios
+from fusion.maps.picture import draw_layer, draw_zone
 from rdz.figures import new_figure, save_figure
 from rdz.geometry import Grid, at_height
 from rdz.overview import LeakageMap
@@ -24,16 +24,8 @@ def save_comparison(path: Path, zone: Zone, published: LeakageMap, sent: Sent) -
     draw_layer(
         panels[2], grid, np.array(published.sigma_db), "Uncertainty of the estimate", "Sigma, dB", cmap="cividis"
     )
-    outline_m = zone.boundary.shape.outline(180)
     sources_m = np.array([position.xyz for _, position in sent.values()]).reshape(-1, 3)
-    sensors_m, receivers_m = (
-        np.array([thing.position.xyz for thing in things.values()]) for things in (zone.sensors, zone.receivers)
-    )
     for axes in panels:
-        axes.fill(*outline_m.T, fill=False, edgecolor="white", linewidth=0.8)
-        draw_radios(axes, sources_m, sensors_m)
-        axes.scatter(
-            *receivers_m[:, :2].T, s=150, marker="*", c="orange", edgecolors="black", label="Protected receiver"
-        )
+        draw_zone(axes, zone, sources_m, np.array([sensor.position.xyz for sensor in zone.sensors.values()]))
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
     save_figure(figure, path)

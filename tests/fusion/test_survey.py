@@ -1,4 +1,8 @@
+import io
+from datetime import UTC, datetime
+
 import numpy as np
+import openpyxl
 import pytest
 
 from fusion import fit, read_survey
@@ -12,6 +16,23 @@ tx_id,tx_x,tx_y,rx_id,rx_x,rx_y,power_db,detected
 t1,0,0,café,100.5,0,-70.5,true
 t1,0,0,010,0,200,-80.25,false
 """
+CELLS = [
+    CLEAN.split()[0].split(","),
+    ["t1", 0, 0, "café", 100.5, 0, -70.5, True],
+    ["t1", 0, 0, "010", 0, 200, -80.25, False],
+]
+
+
+def workbook(sheets):
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book.save(file)
+    return file.getvalue()
+
+
 FORMS = {
     "byte-order mark": CLEAN.encode("utf-8-sig"),
     "UTF-16 with tabs": CLEAN.replace(",", "\t").encode("utf-16"),
@@ -21,6 +42,9 @@ FORMS = {
     "title and empty rows": ("Survey of May, north side\n\n" + CLEAN.replace("true\n", "true\n,,,\n\n")).encode(),
     "other headings": CLEAN.replace("tx_id", "Tx ID").replace("power_db", " RSSI ").encode(),
     "other truths": CLEAN.replace("true", "YES").replace("false", "0").encode(),
+    "UTF-16 with no mark": CLEAN.encode("utf-16-le"),
+    "truths in German": CLEAN.replace("true", "WAHR").replace("false", "FALSCH").encode(),
+    "xlsx": workbook({"Notes": [["Windy"]], "Readings": [["Survey of May"], [], *CELLS]}),
     "joined files": (CLEAN + CLEAN).encode(),
 }
 
@@ -64,6 +88,28 @@ def test_a_mistake_is_named_with_its_place(read, old, new, message):
         read(CLEAN.replace(old, new))
 
 
+def test_a_workbook_is_refused_by_its_row_or_for_two_tables(read):
+    with pytest.raises(InputError, match=r"s.csv:3: power_db: 'loud' is not a number"):
+        read(workbook({"a": [*CELLS[:2], [*CELLS[2][:6], "loud"]]}))
+    with pytest.raises(InputError, match="sheets May, June"):
+        read(workbook({"May": CELLS, "June": CELLS}))
+
+
+@pytest.mark.parametrize(
+    ("place", "cause"), [("8.41,49.01", "look swapped"), ("5429000,456000", "not in degrees"), ("0,0", "lost fixes")]
+)
+def test_a_doubtful_place_in_degrees_is_refused(read, place, cause):
+    with pytest.raises(InputError, match=f"s.csv:2: .*{cause}"):
+        read(f"tx_id,tx_lat,tx_lon,rx_id,Latitude,lng,rssi\nt,49,8.4,a,{place},-70\n")
+
+
+def test_a_table_beyond_the_limits_is_refused(read, monkeypatch):
+    for name, cause in (("MAX_ROWS", "1 rows"), ("MAX_BYTES", "larger than the limit")):
+        monkeypatch.setattr(f"rdz.tables.{name}", 1)
+        with pytest.raises(InputError, match=cause):
+            read(CLEAN)
+
+
 def test_empty_readings_are_skipped_and_counted_aloud(read, caplog):
     assert len(read(CLEAN + "t1,0,0,c,5,5,,true\nt1,0,0,d,9,5,NaN,true\n")) == 2
     assert "skipped 2 rows" in caplog.text
@@ -82,6 +128,16 @@ def test_a_transmitter_that_moves_gives_new_links_and_one_that_jitters_does_not(
         TIMED + "t,90,0,s,500,0,-70,30,2\nt,0,0,s,500,0,-75,30,1\nu,0,0,s,500,0,-70,30,1\nu,1,1,s,500,0,-72,30,2\n"
     )
     assert (links.source.tolist(), links.sources.positions_m[0, 0]) == ([0, 0, 1], 90)
+
+
+@pytest.mark.parametrize(
+    "layout", ["%d.%m.%Y %H:%M", "%m/%d/%y %I:%M %p", "%d-%b-%Y %H:%M:%S", "%Y-%m-%d %H:%M:%S UTC"]
+)
+def test_other_spellings_of_dates_give_the_same_order(read, layout):
+    later, earlier = (datetime(2026, month, day, 15, tzinfo=UTC).strftime(layout) for month, day in ((2, 13), (1, 25)))
+    assert (
+        read(TIMED + f"t,90,0,s,500,0,-70,30,{later}\nt,0,0,s,500,0,-75,30,{earlier}\n").sources.positions_m[0, 0] == 90
+    )
 
 
 def test_dates_whose_order_depends_on_the_country_are_refused(read):

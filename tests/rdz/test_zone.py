@@ -1,9 +1,13 @@
 import json
+import zipfile
+from pathlib import Path
 
 import numpy as np
+import pyproj
 import pytest
 
 from rdz import InputError, load_zone
+from rdz.zone.outlines import read_outline
 
 DEGREES = """\
 version: 1
@@ -107,3 +111,56 @@ def test_a_file_from_notepad_reads_the_same(write_zone, encoding):
     clean = load_zone(path)
     path.write_bytes(path.read_text().replace("\n", "\r\n").encode(encoding))
     assert load_zone(path).sensors == clean.sensors
+
+
+@pytest.mark.parametrize("typed", ["915 MHz", "0.915GHz", "915000 khz", "915000000 Hz"])
+def test_a_frequency_may_have_a_unit(write_zone, typed):
+    channel = load_zone(write_zone(("915e6", typed), ("2.048e6", "2.048 MS/s"))).channel
+    assert (channel.center_hz, channel.sample_rate_hz) == (915e6, 2.048e6)
+
+
+def test_a_typographic_minus_and_a_code_page_read_the_same_and_a_tab_is_named(write_zone):
+    path = write_zone(("limit_dbm: -50", "limit_dbm: \u201350"), ("dish:", "café:"))
+    path.write_bytes(path.read_text().encode("cp1252"))
+    assert load_zone(path).receivers["café"].limit_dbm == -50
+    assert "a tab" in problems(write_zone(("  dish", "\tdish")))[0]
+
+
+def test_sensors_may_come_from_a_table(write_zone, tmp_path):
+    typed = load_zone(path := write_zone())
+    rows = [f"{name};{one.position.x_m:g};{one.position.y_m:g};sim;-40,0" for name, one in typed.sensors.items()]
+    path.write_text(path.read_text().partition("sensors:")[0] + "sensors: poles.csv")
+    (tmp_path / "poles.csv").write_text("\n".join(["Name;East;North;Radio;Offset (dB)", *rows]))
+    assert (load_zone(path).sensors, load_zone(path).fingerprint) == (typed.sensors, typed.fingerprint)
+    (tmp_path / "poles.csv").write_text("id,x,y\na,1,2\na,3,4")
+    assert "zone.yaml:13: sensors: poles.csv:3: id (rx_id): 'a' is on an earlier line" in problems(path)[0]
+
+
+@pytest.mark.parametrize("form", ["kml", "kmz", "path", "projected"])
+def test_an_outline_reads_as_google_earth_and_qgis_write_it(tmp_path, form):
+    ring = [(lon, lat) for lat, lon in [*CORNERS, CORNERS[0]]]
+    points = "<coordinates>\n\t" + " ".join(f"{lon},{lat},0" for lon, lat in ring) + " \n</coordinates>"
+    shape = f"<Polygon><outerBoundaryIs><LinearRing>{points}</LinearRing></outerBoundaryIs></Polygon>"
+    text = (
+        '<?xml version="1.0" encoding="UTF-8"?>\n<kml xmlns="http://www.opengis.net/kml/2.2"><Document>'
+        "<Placemark><Point><coordinates>1,2,0</coordinates></Point></Placemark>"
+        f"<Placemark>{f'<LineString>{points}</LineString>' if form == 'path' else shape}</Placemark></Document></kml>"
+    )
+    if form == "projected":
+        metres = list(pyproj.Transformer.from_crs(4326, 32617, always_xy=True).itransform(ring))
+        feature = {"type": "Feature", "geometry": {"type": "MultiPolygon", "coordinates": [[metres]]}}
+        system = {"type": "name", "properties": {"name": "urn:ogc:def:crs:EPSG::32617"}}
+        text = json.dumps({"type": "FeatureCollection", "crs": system, "features": [feature]})
+    (tmp_path / "edge").write_text(text)
+    if form == "kmz":
+        with zipfile.ZipFile(tmp_path / "edge", "w") as archive:
+            archive.writestr("doc.kml", text)
+    np.testing.assert_allclose([(one.lon, one.lat) for one in read_outline(tmp_path / "edge")], ring, atol=1e-7)
+    (tmp_path / "zone.yaml").write_text(DEGREES % f"{{{'geojson' if form == 'projected' else 'kml'}: edge}}")
+    assert len(load_zone(tmp_path / "zone.yaml").boundary.shape.vertices_m) == len(ring)
+
+
+def test_format_1_opens():
+    zone = load_zone(Path(__file__).parents[1] / "formats" / "zone-1.yaml")
+    assert (zone.transmitters["t1"].fallback_hz, zone.sensors["s01"].position.height_m) == ((925e6,), 6)
+    assert zone.receivers["observatory"].protection.hours == ("Mon-Fri 22:00-06:00",)

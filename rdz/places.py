@@ -1,4 +1,4 @@
-"""Coordinates in surveys and in lists of points."""
+"""Coordinates in tables."""
 
 from dataclasses import dataclass
 from os import PathLike
@@ -16,8 +16,8 @@ _SPELLINGS = {
     "x": ("x_m", "east", "easting"),
     "y": ("y_m", "north", "northing"),
     "z": ("z_m", "height", "height_m"),
-    "lat": ("latitude",),
-    "lon": ("lng", "long", "longitude"),
+    "lat": ("latitude", "lat_deg", "latitude_deg"),
+    "lon": ("lng", "long", "longitude", "lon_deg", "longitude_deg"),
 }
 
 
@@ -48,6 +48,9 @@ def degrees_in(table: Table, end: str) -> tuple[FloatArray, FloatArray]:
     table.refuse(
         np.abs(lon) > 360, f"{end}_lon", f"is not in degrees. For metres, name the columns {end}_x and {end}_y."
     )
+    table.refuse(
+        np.abs(lat) > 360, f"{end}_lat", f"is not in degrees. For metres, name the columns {end}_x and {end}_y."
+    )
     table.refuse(np.abs(lat) > 90, f"{end}_lat", "is no latitude. Check that latitude and longitude are not swapped.")
     return lat, lon
 
@@ -57,6 +60,10 @@ def places_in(table: Table, end: str, frame: Frame | None, default_height_m: flo
     if frame:
         xy_m = frame.to_metres(*degrees_in(table, end))
         far = ~(np.hypot(*xy_m.T) < MAX_RANGE_M)
+        if far.any():
+            lat, lon = degrees_in(table, end)
+            swapped = far & (np.hypot(*frame.to_metres(np.clip(lon, -90, 90), lat).T) < MAX_RANGE_M)
+            table.refuse(swapped, f"{end}_lat", "fits only as a longitude: the two look swapped. Swap them back.")
         table.refuse(
             far, f"{end}_lat", "lies over 500 km from the rest. Check signs, lost fixes, and for swapped columns."
         )
@@ -83,5 +90,5 @@ def read_points(path: str | PathLike[str], frame: Frame | None, default_height_m
     table = Table(Path(path), columns_of("rx"), aliases_of("rx", ("", "point_", "sensor_", "receiver_")))
     if not (has_degrees if frame else has_metres)(table, "rx"):
         needed = "degrees: give columns rx_lat and rx_lon" if frame else "metres: give columns rx_x and rx_y"
-        raise InputError(f"{path}: must be in the same units as the survey, which is in {needed}.")
+        raise InputError(f"{path}: must be in the same units as the survey or the zone, which is in {needed}.")
     return Points(tuple(table.ids("rx_id")), places_in(table, "rx", frame, default_height_m))

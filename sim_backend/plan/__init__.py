@@ -1,0 +1,1 @@
+"""`rdz plan`: how many sensors a zone needs, and where."""

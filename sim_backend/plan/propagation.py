@@ -1,0 +1,95 @@
+"""What a plan assumes of the site."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from fusion.links import MEASURED, Links, directions, distances_m
+from fusion.model.base import Model
+from fusion.model.shadowing import Shadowing
+from rdz.arrays import FloatArray
+from rdz.decibels import loss_at_1m_db
+from rdz.zone.schema import DEFAULT_CALIBRATION_SIGMA_DB, Simulation
+
+READING_SIGMA_DB = 0.5
+_LEVEL_SIGMA_DB, _EXPONENT_SIGMA = 10.0, 0.7
+"""How little is known of the path loss before the sensors have measured it."""
+
+
+@dataclass(frozen=True)
+class Propagation:
+    loss_at_1m_db: float
+    exponent: float
+    shadowing: Shadowing
+    uncorrelated_db: float = 0.0
+
+    @classmethod
+    def given(cls, settings: Simulation, center_hz: float) -> Self:
+        shadowing = Shadowing(settings.sigma_db, settings.correlation_distance_m, settings.a, settings.b)
+        return cls(loss_at_1m_db(center_hz), settings.exponent, shadowing)
+
+    @classmethod
+    def fitted(cls, model: Model, center_hz: float) -> Self:
+        """Without transmit powers a survey gives no level, and the loss at 1 m is that of free space."""
+        fitted, links = model.parameters(), levelled(model.links)
+        losses_db = -links.gain_db - 10 * fitted["exponent"] * np.log10(distances_m(links.tx_m, links.rx_m))
+        return cls(
+            float(np.median(losses_db)) if len(links) else loss_at_1m_db(center_hz),
+            fitted["exponent"],
+            Shadowing(*(fitted[name] for name in ("sigma_db", "correlation_distance_m", "a", "b"))),
+            fitted["uncorrelated_db"],
+        )
+
+    def gain_db(self, sources_m: FloatArray, places_m: FloatArray) -> FloatArray:
+        """The median, as places by sources."""
+        return -self.loss_at_1m_db - 10 * self.exponent * np.log10(distances_m(sources_m, places_m[:, None]))
+
+    def spread(self, sources_m: FloatArray, places_m: FloatArray) -> FloatArray:
+        """The covariance of the true gains about the median: places by sources by sources."""
+        towards, own = directions(sources_m, places_m[:, None]), np.eye(len(sources_m), dtype=bool)
+        return self.shadowing.covariance(0.0, towards @ towards.mT, own) + (self.uncorrelated_db**2 + 1e-6) * own
+
+
+def levelled(links: Links) -> Links:
+    """Those that are true path gains."""
+    return links.take((links.bound == MEASURED) & ~np.isnan(links.sources.power_dbm)[links.source])
+
+
+class Field:
+    """The prior covariance of the links from some sources. Links run source by source within each place."""
+
+    def __init__(self, propagation: Propagation, sources_m: FloatArray, reference_m: float) -> None:
+        self._propagation, self._sources_m, self._reference_m = propagation, sources_m, reference_m
+        self.count = len(sources_m)
+        own = READING_SIGMA_DB**2 + propagation.uncorrelated_db**2
+        self.noise = own * np.eye(self.count) + DEFAULT_CALIBRATION_SIGMA_DB**2
+        """Of one sensor's readings."""
+
+    def covariance(self, places_m: FloatArray, others_m: FloatArray) -> FloatArray:
+        (towards, trend), (other_towards, other_trend) = self._terms(places_m), self._terms(others_m)
+        shape = len(places_m), self.count, len(others_m), self.count
+        shadowing = self._propagation.shadowing.covariance(
+            cdist(places_m, others_m)[:, None, :, None],
+            (towards @ other_towards.T).reshape(shape),
+            np.eye(self.count, dtype=bool)[:, None],
+        )
+        return shadowing.reshape(len(trend), len(other_trend)) + trend @ other_trend.T
+
+    def variances(self, places_m: FloatArray, sensors_m: FloatArray) -> FloatArray:
+        """What these sensors leave of the variance at each place, averaged over the sources."""
+        among = self.covariance(sensors_m, sensors_m) + np.kron(np.eye(len(sensors_m)), self.noise)
+        across = self.covariance(sensors_m, places_m)
+        local = self._propagation.shadowing.sigma_db**2 + self._propagation.uncorrelated_db**2
+        left = (
+            local
+            + np.sum(self._terms(places_m)[1] ** 2, axis=1)
+            - np.sum(across * np.linalg.solve(among, across), axis=0)
+        )
+        return np.maximum(left, 0).reshape(-1, self.count).mean(axis=1)
+
+    def _terms(self, places_m: FloatArray) -> tuple[FloatArray, FloatArray]:
+        decades = np.log10(distances_m(self._sources_m, places_m[:, None]) / self._reference_m).ravel()
+        trend = np.column_stack([np.full(len(decades), _LEVEL_SIGMA_DB), 10 * _EXPONENT_SIGMA * decades])
+        return directions(self._sources_m, places_m[:, None]).reshape(-1, 2), trend

@@ -1,0 +1,1 @@
+"""`rdz reproduce`: the experiments of Maeng, Güvenç, Sichitiu and Ozdemir."""
