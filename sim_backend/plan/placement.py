@@ -86,7 +86,8 @@ class Placement:
     def _change(self, site: int, sign: int) -> None:
         self._variance -= float(self._gains(np.array([site]), sign)[0])
         links = slice(site * self._field.count, (site + 1) * self._field.count)
-        rows = self._covariance[links].copy()
-        weighted = np.linalg.solve(rows[:, links] + sign * self._field.noise, rows)
-        dgemm(-1, weighted.T, rows[:, : self._first_place], 1, self._covariance.T, overwrite_c=True)
+        rows = self._covariance[links]
+        # The update must be exactly symmetric: each removal would multiply any asymmetry, until nothing else is left.
+        white = np.linalg.solve(np.linalg.cholesky(sign * rows[:, links] + self._field.noise), rows)
+        dgemm(-sign, white.T, white[:, : self._first_place], 1, self._covariance.T, overwrite_c=True)
         self._chosen.append(site) if sign > 0 else self._chosen.remove(site)

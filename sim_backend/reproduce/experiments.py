@@ -33,7 +33,7 @@ class Outcome:
     errors: dict[tuple[str, str], float]
     """Each method's relative error in each parameter."""
     powers_dbm: dict[int, FloatArray]
-    """At the sensors, for each guard width."""
+    """Sensors by sources, for each guard width."""
 
 
 def run_zone(radius_m: int, angle_deg: int, seed: int) -> Outcome:
@@ -54,7 +54,7 @@ def run_zone(radius_m: int, angle_deg: int, seed: int) -> Outcome:
         outcome.errors.update({(method, name): fitted[name] / getattr(settings, name) - 1 for name in PARAMETERS})
     for guard_m in GUARDS_M if is_usual else ():
         links = Trial.on_a_ring(settings, 360 // angle_deg, radius_m, guard=guard_m / radius_m).links
-        outcome.powers_dbm[guard_m] = POWER_DBM + links.gain_db
+        outcome.powers_dbm[guard_m] = POWER_DBM + links.gain_db.reshape(len(links.sensor_ids), -1)
     return outcome
 
 
@@ -67,9 +67,10 @@ class Results:
 
     def power_at_sensors(self) -> Iterator[Row]:
         for guard_m in GUARDS_M:
-            powers_dbm = np.quantile([one.powers_dbm[guard_m] for one in self._usual], np.arange(1, 100) / 100)
-            for percentile, power_dbm in enumerate(powers_dbm, start=1):
-                yield {"guard_m": guard_m, "percentile": percentile, "power_dbm": power_dbm}
+            powers_dbm = np.array([one.powers_dbm[guard_m] for one in self._usual])
+            for percentile in range(1, 100):
+                every, loudest = (float(np.percentile(p, percentile)) for p in (powers_dbm, powers_dbm.max(axis=1)))
+                yield {"guard_m": guard_m, "percentile": percentile, "power_dbm": every, "loudest_dbm": loudest}
 
     def spacing(self) -> Iterator[Row]:
         for angle_deg in ANGLES_DEG:

@@ -19,12 +19,13 @@ _ANGLE = "Angle between sensors, degrees"
 
 
 def power_at_sensors(rows: list[Row]) -> Figure:
-    axes = (figure := new_figure(7, 4.6)).subplots()
-    for guard_m in GUARDS_M:
-        powers_dbm, percentiles = _columns(rows, ("power_dbm", "percentile"), guard_m=guard_m)
-        axes.plot(powers_dbm, percentiles, label=f"Guard of {guard_m} m: 90% under {powers_dbm[89]:.1f} dBm")
-    axes.axhline(90, color="grey", linestyle=":")
-    _finish(axes, "Power of one transmitter at the sensors, at 500 m radius", "Power, dBm", "Links under it, %")
+    figure, titles = new_figure(12, 4.6), {"power_dbm": "every sensor", "loudest_dbm": "its loudest sensor"}
+    for axes, (name, title) in zip(figure.subplots(1, 2), titles.items(), strict=True):
+        for guard_m in GUARDS_M:
+            powers_dbm, percentiles = _columns(rows, (name, "percentile"), guard_m=guard_m)
+            axes.plot(powers_dbm, percentiles, label=f"Guard of {guard_m} m: 90% under {powers_dbm[89]:.1f} dBm")
+        axes.axhline(90, color="grey", linestyle=":")
+        _finish(axes, f"One transmitter at {title}, at 500 m radius", "Power, dBm", "Share under it, %")
     return figure
 
 

@@ -32,6 +32,11 @@ def test_the_updates_agree_with_a_direct_solve_and_beat_even_spacing():
     assert (needed > 10, planner.even_db(needed) <= placement.rmse_db < planner.even_db(needed - 1)) == (True, True)
 
 
+def test_rounding_does_not_build_up_over_many_exchanges():
+    placement = (planner := planner_of()).for_budget(72)
+    assert placement.rmse_db == pytest.approx(planner.rmse_db(placement.sensors_m), abs=1e-5)
+
+
 def test_among_few_sites_it_finds_the_best_set_and_the_fewest_for_a_target():
     planner = planner_of(sites_m := planner_of().ring_m(9))
     best_db = min(planner.rmse_db(sites_m[list(sites)]) for sites in combinations(range(9), 3))
