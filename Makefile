@@ -9,7 +9,7 @@ demo: $(VENV)/.installed
 	$(BIN)/rdz demo $(ARGS)
 
 test: $(VENV)/.installed-dev debian-packages
-	$(BIN)/pytest -n auto --maxprocesses 4 $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist worksteal $(ARGS)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

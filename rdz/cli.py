@@ -1,5 +1,6 @@
 """The `rdz` command: a table of subcommands, each loaded only when it is run."""
 
+import io
 import logging
 import sys
 from importlib.metadata import version
@@ -53,6 +54,9 @@ def app_for(arguments: list[str]) -> App:
 
 def main(arguments: list[str] | None = None) -> None:
     arguments = sys.argv[1:] if arguments is None else arguments
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A terminal that cannot show an id is no reason to lose the result.
+        sys.stdout.reconfigure(errors="backslashreplace")
     logging.basicConfig(format="%(levelname)s %(message)s")
     for package in ("rdz", "node", "fusion", "sim_backend"):
         logging.getLogger(package).setLevel(logging.INFO)

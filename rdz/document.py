@@ -40,7 +40,7 @@ class Document:
         self._lines: dict[Keys, int] = {(): 1}
         self._problems: list[tuple[int, str]] = []
         self._values = 0
-        root = self._compose(read_text(path, MAX_BYTES, legacy_encoding="cp1252"))
+        root = self._compose(read_text(path, MAX_BYTES, legacy_encoding="cp1252").replace("\N{NO-BREAK SPACE}", " "))
         if not isinstance(root, yaml.MappingNode):
             raise InputError(f"{path}:1: expected lines of `key: value`. `{writer}` writes such a file.")
         self.content: dict[str, Any] = self._convert(root, ())

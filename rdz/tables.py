@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 from itertools import islice
@@ -135,7 +136,7 @@ class Table:
     def ids(self, name: str) -> list[str]:
         self.require(name)
         self.refuse(np.array([not cell for cell in self._columns[name]]), name, "is no id. Fill it in.")
-        return self.texts(name)
+        return [unicodedata.normalize("NFC", text) for text in self.texts(name)]
 
     def texts(self, name: str) -> list[str]:
         return [cell[1:] if _is_guarded(cell) else cell for cell in self._columns[name]]

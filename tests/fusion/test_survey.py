@@ -45,6 +45,7 @@ FORMS = {
     "UTF-16 with no mark": CLEAN.encode("utf-16-le"),
     "truths in German": CLEAN.replace("true", "WAHR").replace("false", "FALSCH").encode(),
     "xlsx": workbook({"Notes": [["Windy"]], "Readings": [["Survey of May"], [], *CELLS]}),
+    "accents as macOS stores them": CLEAN.replace("é", "e\u0301").encode(),
     "joined files": (CLEAN + CLEAN).encode(),
 }
 
