@@ -68,7 +68,7 @@ class Document:
     def raise_problems(self) -> None:
         if self._problems:
             ordered = sorted(dict.fromkeys(self._problems), key=lambda problem: problem[0])
-            raise InputError("\n".join(f"{self.path}:{line}: {message}" for line, message in ordered))
+            raise InputError("\n".join(f"{self.path}:{line}: {_printable(message)}" for line, message in ordered))
 
     def _compose(self, text: str) -> yaml.Node | None:
         try:
@@ -95,6 +95,9 @@ class Document:
         if isinstance(node, yaml.SequenceNode):
             self._lines.update({(*keys, i): item.start_mark.line + 1 for i, item in enumerate(node.value)})
             return [self._convert(item, (*keys, i), depth + 1) for i, item in enumerate(node.value)]
+        if "\0" in node.value:
+            self.problem(keys, "holds a zero byte. Remove it.")
+            return ""
         if re.fullmatch(r".[\d.]+", node.value):
             return node.value.translate(PLAIN_MINUS)
         return None if node.tag.endswith(":null") else node.value
@@ -120,6 +123,11 @@ class Document:
                 self._lines[(*keys, key.value)] = line
                 own[key.value] = self._convert(value, (*keys, key.value), depth)
         return merged | own
+
+
+def _printable(text: str) -> str:
+    """A key may hold a line break, or a code that a terminal would obey."""
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
 
 
 def _explain(details: ErrorDetails, schema: type[BaseModel]) -> str:

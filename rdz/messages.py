@@ -1,7 +1,7 @@
 """What is sent over MQTT. Unknown keys are ignored, so that a newer sender can talk to an older receiver."""
 
 import time
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -32,7 +32,8 @@ def _parse_time(value: Any) -> Any:
 
 
 def format_time(time_s: float) -> str:
-    return datetime.fromtimestamp(round(time_s, 3), UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+    moment = datetime.fromtimestamp(0, UTC) + timedelta(milliseconds=round(1000 * time_s))
+    return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")
 
 
 def _rounded(digits: int) -> PlainSerializer:

@@ -13,8 +13,8 @@ from fusion.links import Links
 from rdz.arrays import FloatArray, IntArray
 from rdz.errors import InputError
 
-_MOST_THREADS = 3
-"""Each holds about 100 MB while it predicts."""
+_MOST_THREADS = 2
+"""In a large survey each holds up to 300 MB while it predicts."""
 
 
 class FitError(InputError):

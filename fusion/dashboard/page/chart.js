@@ -25,7 +25,7 @@ export function drawChart(canvas, { points, from, to, steps, label, limit = null
     pen.stroke();
     pen.fillText(number(y, y + step > most ? "dBm" : "", 0), LEFT - 4, up(y));
   }
-  const fitting = ((to - from) * 95) / Math.max(width - LEFT, 80);
+  const fitting = ((to - from) * 85) / Math.max(width - LEFT, 80);
   const stride = steps?.find((size) => size >= fitting) ?? roundStep(fitting);
   pen.textAlign = "center";
   for (let x = Math.ceil(from / stride) * stride; x <= to; x += stride) {

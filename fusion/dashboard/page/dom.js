@@ -15,7 +15,7 @@ export const pill = (word, kind = word) => element("span", `pill ${kind}`, word)
 export function number(value, unit = "", digits = 1, signed = false) {
   if (value === null || value === undefined) return "–";
   const text = Math.abs(value).toFixed(digits);
-  return `${Number(text) === 0 ? "" : value < 0 ? "−" : signed ? "+" : ""}${text}${unit && ` ${unit}`}`;
+  return `${Number(text) === 0 ? "" : value < 0 ? "−" : signed ? "+" : ""}${text}${unit && `\u00a0${unit}`}`;
 }
 
 export function percent(share) {

@@ -65,9 +65,12 @@ function historyOf(name, estimate, feed) {
   // What the page missed, the trend has.
   if (own.length && now - own.at(-1)[0] > 2 + 3 * feed.get("fusion/zone").period_s) own.length = 0;
   seen.set(name, [...own, [now, estimate.power_dbm, estimate.upper_dbm]]);
-  const earlier = (series?.power_dbm ?? []).map((power, k) => [seconds(trend.start) + k * trend.step_s, power, series.upper_dbm[k]]);
-  return [...earlier.filter(([time]) => time < seen.get(name)[0][0]), ...seen.get(name)].map(
-    ([time, power, upper]) => [time - now, power, power, upper],
+  const fine = seen.get(name), step = trend?.step_s ?? 1;
+  // The step in which the page's own figures begin comes from one of the two, or its peak would show twice.
+  const next = Math.ceil(fine[0][0] / step) * step, seam = series && seconds(trend.time) >= next ? next : next - step;
+  const coarse = (series?.power_dbm ?? []).map((power, k) => [seconds(trend.start) + (k + 0.5) * step, power, series.upper_dbm[k]]);
+  return [...coarse.filter(([time]) => time < seam), ...fine.filter(([time]) => time >= seam)].map(
+    ([time, power, upper]) => [Math.min(time - now, 0), power, power, upper],
   );
 }
 
