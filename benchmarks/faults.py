@@ -9,6 +9,6 @@ from tests.faults import Rig
 
 if __name__ == "__main__":
     with TemporaryDirectory() as folder, mosquitto(Path(folder)) as broker:
-        outcome = Rig(Path(folder), broker).run(faults=100, seed=1)
+        outcome = Rig(Path(folder), broker, muting_s=0.3).run(faults=100, seed=1)
     heading("Stored", "Seen in a spool", "Missing", "Doubled", "Lapses of the permit", "On the air without one, s")
     row(*vars(outcome).values())

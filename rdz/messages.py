@@ -145,6 +145,8 @@ class Claim(Message):
     instance: str = Field(max_length=128)
     """Its host and process."""
     started: Time
+    answers: str | None = None
+    """The later daemon that this one has heard. Only an answer shows that its sender is still alive."""
 
 
 class Health(Message):

@@ -34,7 +34,7 @@ class Topics:
         self.root = f"rdz/{zone_name}"
         self.fusion_status = Topic(f"{self.root}/fusion/status", messages.Status, retained=True)
         self.fusion_health = Topic(f"{self.root}/fusion/health", messages.FusionHealth, retained=True)
-        self.claim = Topic(f"{self.root}/fusion/claim", messages.Claim, retained=False, superseded=True)
+        self.claim = Topic(f"{self.root}/fusion/claim", messages.Claim, retained=False)
         self.summary = Topic(f"{self.root}/fusion/summary", messages.ZoneSummary, retained=True)
         self.boundary_limit = Topic(f"{self.root}/boundary", messages.ReceiverEstimate, retained=True)
         self.event = Topic(f"{self.root}/event", messages.Alert, retained=False)

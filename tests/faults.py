@@ -23,7 +23,7 @@ from tests.support import NO_BROKER, ZONE, wait_until
 
 NODES = ("s0", "s3")
 FAULTS = ("kill broker", "kill fusion", "kill node", "freeze link", "cut link")
-_PERMIT_LIFE_S, _MUTING_S = 3.0, 0.3
+_PERMIT_LIFE_S = 3.0
 
 
 class Proxy:
@@ -84,7 +84,9 @@ class Outcome:
 
 
 class Rig:
-    def __init__(self, folder, mosquitto):
+    def __init__(self, folder, mosquitto, muting_s):
+        """The beacon has `muting_s` to fall silent, once its permit has lapsed."""
+        self._muting_s = muting_s
         self._folder, self._broker, self._processes = folder, mosquitto, {}
         self._proxies = {name: Proxy(mosquitto.address.port) for name in ("fusion", "t1", *NODES)}
         text = ZONE.replace("period_s: 1", "period_s: 0.5\nstate_dir: state\nprior: {exponent: 3.5}")
@@ -148,7 +150,7 @@ class Rig:
         lapses, unpermitted_s, had_lapsed = 0, 0.0, False
         while not self._done.wait(0.02):
             asked_s, is_on = time.time(), "t1" in self._medium.signals()
-            has_lapsed = asked_s > self._proxies["t1"].permit_s + _PERMIT_LIFE_S + _MUTING_S
+            has_lapsed = asked_s > self._proxies["t1"].permit_s + _PERMIT_LIFE_S + self._muting_s
             lapses, had_lapsed = lapses + (has_lapsed and not had_lapsed), has_lapsed
             unpermitted_s += 0.02 * (has_lapsed and is_on)
         return lapses, unpermitted_s

@@ -85,7 +85,8 @@ def _loop(
             start = now()
             disk = [Concern("record", "fusion", problem)] if (problem := store.problem) else []
             monitor.tick(start, (*disk, *rivals.concerns(start)))
-            rivals.claim(start)
+            if connection.wait_until_ready(0):
+                rivals.claim(start)
             counts = {"reports": inbox.reports, "dropped": connection.dropped, "waiting": connection.waiting}
             refused = {f"refused_{kind}": count for kind, count in inbox.refused.items()}
             health = FusionHealth.model_validate(counts | refused | {"tick_s": now().steady_s - start.steady_s})

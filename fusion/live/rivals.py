@@ -24,19 +24,20 @@ class Rivals:
         self.senior: str | None = None
         """The daemon to which this one must give way."""
 
-    def claim(self, now: Moment) -> None:
-        self._publish(self._topics.claim, Claim(time=now.wall_s, instance=self._instance, started=self._started_s))
+    def claim(self, now: Moment, answers: str | None = None) -> None:
+        claim = Claim(time=now.wall_s, instance=self._instance, started=self._started_s, answers=answers)
+        self._publish(self._topics.claim, claim)
 
     def hear(self, delivery: Delivery, now: Moment) -> None:
         with suppress(InputError):
             claim = Claim.decode(delivery.payload)
             if delivery.retained or claim.instance == self._instance:
                 return
-            if (claim.started, claim.instance) < (self._started_s, self._instance):
+            if claim.answers == self._instance:
                 self.senior = claim.instance
-            else:
+            elif (claim.started, claim.instance) > (self._started_s, self._instance):
                 self._junior = claim.instance, now.steady_s + _SHOWN_S
-                self.claim(now)
+                self.claim(now, claim.instance)
                 self._publish(self._topics.fusion_status, Status(state="online"))
 
     def concerns(self, now: Moment) -> Iterator[Concern]:

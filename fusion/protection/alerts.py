@@ -8,7 +8,7 @@ from typing import Any
 from rdz.geometry import Position
 from rdz.messages import Alert
 
-_CLEAR_AFTER_PERIODS = {"suspect": 5, "unexplained": 5, "permit": 2}
+_CLEAR_AFTER_PERIODS = {"suspect": 5, "unexplained": 5, "permit": 2, "record": 10}
 
 
 @dataclass(frozen=True)

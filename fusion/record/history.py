@@ -128,7 +128,7 @@ class History:
         for row in self._record.execute(
             "SELECT * FROM permits WHERE time BETWEEN ? AND ? AND action != 'continue' LIMIT 100", span
         ):
-            if incident.kind == "leakage" or row["transmitter"] == incident.place:
+            if (incident.kind == "leakage" or row["transmitter"] == incident.place) and not self._is_a_rise(row):
                 to = "" if row["max_power_dbm"] is None else f" to {row['max_power_dbm']:.1f} dBm"
                 on = f" on {row['center_hz'] / 1e6:g} MHz" if row["action"] == "move" else ""
                 actions.append((row["time"], f"{row['transmitter']} was told to {row['action']}{to}{on}"))
@@ -142,6 +142,12 @@ class History:
                 )
                 actions.append((row["time"], f"{row['transmitter']} reported {sent}"))
         return sorted(actions)[:_MOST_ACTIONS]
+
+    def _is_a_rise(self, permit: sqlite3.Row) -> bool:
+        """Whether it allows more than was being sent. The action stays `reduce` all the way back up to full power."""
+        query = "SELECT is_on, power_dbm FROM emissions WHERE transmitter = ? AND time < ? ORDER BY time DESC LIMIT 1"
+        sent = self._record.execute(query, (permit["transmitter"], permit["time"])).fetchone()
+        return bool(sent and permit["action"] == "reduce" and (not sent[0] or sent[1] < permit["max_power_dbm"]))
 
     def _sensors(self) -> dict[str, dict[str, Any]]:
         blank: dict[str, Any] = {

@@ -4,8 +4,11 @@ import json
 
 import pytest
 
+from fusion.live.rivals import Rivals
 from rdz import load_zone
 from rdz.clock import Moment
+from rdz.messages import Claim
+from rdz.mqtt import Delivery
 from tests.fusion.loop import Loop
 
 REPORT = {"unit": "dBm", "sources": {"t1": {"detected": True, "power_db": -70}}}
@@ -87,3 +90,14 @@ def test_a_flood_is_refused_and_the_last_state_still_counts(loop, caplog):
     loop.decide()
     assert (loop.monitor.inbox.refused, caplog.text.count("too often")) == ({"frequent": 300}, 2)
     assert loop.monitor.inbox.transmitters.now()["t1"].power_dbm == 19.9
+
+
+def test_a_dead_daemons_late_claim_does_not_turn_its_successor_away(loop):
+    rivals = Rivals(loop.topics, loop.publish, loop.now)
+    rivals.claim(loop.now)
+    claim = Claim(instance="dead", started=loop.now.wall_s - 60)
+    rivals.hear(Delivery("", claim.encode(), False), loop.now)
+    assert rivals.senior is None
+    answer = claim.model_copy(update={"answers": loop["fusion/claim"]["instance"]})
+    rivals.hear(Delivery("", answer.encode(), False), loop.now)
+    assert rivals.senior == "dead"

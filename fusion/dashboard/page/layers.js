@@ -16,7 +16,7 @@ export function layersOf(map) {
   const power = { ...span(map.power_dbm, 10, 0.985), stops: POWER, label: (value) => number(value, "dBm", 0) };
   const layers = new Map([
     ["Summed power", { ...power, values: map.power_dbm }],
-    ["Uncertainty", { ...span(map.sigma_db, 1, 1), stops: DOUBT, label: (v) => `σ ${v} dB`, values: map.sigma_db }],
+    ["Uncertainty", { ...span(map.sigma_db, 1, 0.97), stops: DOUBT, label: (v) => `${v} dB (σ)`, values: map.sigma_db }],
   ]);
   if (map.p_exceed.length) {
     layers.set("Chance over limit", { low: 0, high: 1, stops: CHANCE, label: (v) => `${100 * v}%`, values: map.p_exceed });
