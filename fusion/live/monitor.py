@@ -111,6 +111,7 @@ class Monitor:
         )
         events, revised = self._alerts.update(found, unsure, now.wall_s)
         self.voice.alerts(events, revised)
+        self._journal.revisions(revised)
         self._publish(estimates, self.modeller.summary(knowledge, len(alive), now.wall_s), is_known)
         self._trend.add(estimates)
         self._send(self._topics.transmitters, self._tables.transmitters(emissions, permits, now.wall_s))

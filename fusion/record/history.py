@@ -3,12 +3,13 @@
 import json
 import sqlite3
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from fusion.record.schema import ZONE
+from fusion.record.schema import SERIOUS, ZONE
 from rdz.arrays import FloatArray
 from rdz.zone.values import Zone
 
@@ -45,6 +46,9 @@ class Incident:
     place: str
     text: str
     start_s: float
+    least_margin_db: float | None
+    worst_text: str = ""
+    """What the alert said when its margin was least, if that was not at first."""
     end_s: float | None = None
     """None if it had not ended within the range."""
     actions: list[tuple[float, str]] = field(default_factory=list)
@@ -65,13 +69,13 @@ class History:
     def gaps(self) -> list[list[Any]]:
         return [run for run in self.whole.runs if run[2] in ("unknown", "unmonitored")]
 
-    def _holding(self, table: str, key: str) -> list[sqlite3.Row]:
+    def _holding(self, table: str, key: str) -> Iterator[sqlite3.Row]:
         """The rows in the range, after the last of each key before it."""
         earlier = f"SELECT max(rowid) FROM {table} WHERE time < :start GROUP BY {key}"
         query = (
             f"SELECT * FROM {table} WHERE rowid IN ({earlier}) OR time >= :start AND time < :end ORDER BY time, rowid"
         )
-        return self._record.execute(query, {"start": self.start_s, "end": self.end_s}).fetchall()
+        return self._record.execute(query, {"start": self.start_s, "end": self.end_s})
 
     def _timelines(self) -> dict[str, Timeline]:
         periods_s = [json.loads(row["description"])["period_s"] for row in self._holding("zones", "name")]
@@ -109,15 +113,20 @@ class History:
         return lines
 
     def _incidents(self) -> list[Incident]:
-        incidents, open_ones = [], {}
+        incidents = []
+        open_ones: dict[str, Incident] = {}
         for row in self._holding("alerts", "id"):
-            if row["state"] == "raised" and row["id"] not in open_ones:
-                open_ones[row["id"]] = Incident(row["kind"], row["place"], row["text"], row["time"])
-                incidents.append(open_ones[row["id"]])
-            elif row["state"] == "cleared" and row["id"] in open_ones:
+            one, margin_db = open_ones.get(row["id"]), row["margin_db"]
+            if one is None:
+                if row["state"] == "raised":
+                    open_ones[row["id"]] = Incident(row["kind"], row["place"], row["text"], row["since"], margin_db)
+                    incidents.append(open_ones[row["id"]])
+            elif row["state"] == "cleared":
                 open_ones.pop(row["id"]).end_s = row["time"]
+            elif margin_db is not None and (one.least_margin_db is None or margin_db < one.least_margin_db):
+                one.least_margin_db, one.worst_text = margin_db, row["text"]
         for incident in incidents:
-            if incident.kind in ("leakage", "permit"):
+            if incident.kind in SERIOUS:
                 incident.actions = self._actions(incident)
         return incidents
 

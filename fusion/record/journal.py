@@ -2,11 +2,11 @@
 
 import json
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from fusion.live.transmitters import Emission
-from fusion.record.schema import ZONE
+from fusion.record.schema import SERIOUS, ZONE
 from fusion.record.store import Row
 from rdz.messages import Alert, Health, ModelSummary, Order, Permit, ReceiverEstimate, Report, ZoneSummary
 from rdz.zone.values import Zone
@@ -59,7 +59,12 @@ class Journal:
 
     def alert(self, alert: Alert) -> None:
         about = alert.id, alert.kind, alert.state, alert.place, alert.text, alert.margin_db
-        self._write("alerts", (alert.time, *about, _text(alert.shares)))
+        self._write("alerts", (alert.time, *about, _text(alert.shares), alert.since))
+
+    def revisions(self, alerts: Iterable[Alert]) -> None:
+        for alert in alerts:
+            if alert.kind in SERIOUS:
+                self.alert(alert)
 
     def period(self, estimates: Mapping[str, ReceiverEstimate], summary: ZoneSummary, model: ModelSummary) -> None:
         self._write("estimates", (summary.time, ZONE, summary.state, None, None, None, None, True))

@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo
 
 from fusion.record.chart import COLOURS, chart_png
 from fusion.record.history import STATES, History, Timeline
+from fusion.record.schema import SERIOUS
 
 _MOST_ROWS = 500
 _STYLE = """
@@ -87,12 +88,12 @@ class Page:
             (
                 self._when(one.start_s),
                 "still open" if one.end_s is None else _duration(one.end_s - one.start_s),
-                one.text,
+                f"{one.text}\nAt its worst: {one.worst_text}" if one.worst_text else one.text,
                 "\n".join(f"{max(when - one.start_s, 0):+.1f} s: {what}" for when, what in one.actions)
                 or "No change of permit",
             )[: 3 + serious]
             for one in self._history.incidents
-            if (one.kind in ("leakage", "permit")) == serious
+            if (one.kind in SERIOUS) == serious
         ]
         return _table(("Began", "Lasted", "What", "Action")[: 3 + serious], rows)
 

@@ -11,6 +11,8 @@ from rdz.errors import InputError
 from rdz.zone.values import Zone
 
 FORMAT_VERSION = 1
+SERIOUS = ("leakage", "permit")
+"""The kinds of alert that are incidents."""
 ZONE = "*"
 """In `estimates`, the place that stands for the whole zone."""
 
@@ -28,8 +30,10 @@ CREATE TABLE estimates (
     power_dbm REAL, upper_dbm REAL, limit_dbm REAL, p_exceed REAL, protected INTEGER
 );
 CREATE TABLE models (time REAL NOT NULL, summary TEXT NOT NULL);
+-- A serious alert is raised again, with the same `since`, whenever its figures change.
 CREATE TABLE alerts (
-    time REAL NOT NULL, id TEXT NOT NULL, kind TEXT, state TEXT, place TEXT, text TEXT, margin_db REAL, shares TEXT
+    time REAL NOT NULL, id TEXT NOT NULL, kind TEXT, state TEXT, place TEXT, text TEXT, margin_db REAL, shares TEXT,
+    since REAL
 );
 -- In the tables that follow, a row holds until the next for the same thing.
 CREATE TABLE permits (

@@ -1,8 +1,10 @@
 import csv
+import re
 import shutil
 import sqlite3
 import time
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -52,6 +54,23 @@ def test_the_report_shows_the_incident_the_action_and_the_gaps(recorded, zone, r
     for expected in ("t1 was told to reduce", "t1 reported", "Fusion recorded nothing", "&lt;b&gt;rang", "Calibrated"):
         assert expected in page
     assert ("http" not in page.split("base64")[0], "<script" in page) == (True, False)
+
+
+def test_an_incident_is_reported_as_it_began_and_at_its_worst(zone, rdz, tmp_path):
+    with closing(Store(load_zone(zone))) as store:
+        loop = Loop(zone, journal=Journal(store.write), start_s=START_S)
+        loop.run(10)
+        del loop.gates["t1"]
+        for power_dbm in (40, 55, 45):
+            loop.send("t1", replace(loop.sending["t1"], power_dbm=power_dbm))
+            loop.run(10)
+    out = tmp_path / "report.html"
+    rdz("report", zone, "--out", out)
+    assert re.search(r"<td>t1 radiates 40.0 dBm[^<]*At its worst: t1 radiates 55.0 dBm", out.read_text())
+    began = re.search(r"<td>([^<]*)</td><td>still open</td><td>t1 radiates", out.read_text())[1]
+    rdz("report", zone, "--out", out, "--since", "2026-01-05T10:00:36Z")
+    assert f"<td>{began}</td><td>still open</td><td>t1 radiates 45.0 dBm" in out.read_text()
+    assert "55.0 dBm, and" not in out.read_text()
 
 
 def test_time_that_was_not_watched_is_never_reported_as_safe(recorded, zone, rdz, tmp_path):
