@@ -1,5 +1,8 @@
 """The one MQTT client. It wraps paho so that no other module meets its traps."""
 
+# A first connection would import this on paho's thread. A driver's process that is forked meanwhile would inherit the
+# import's lock, and hang at its own first connection.
+import encodings.idna  # noqa: F401
 import logging
 import queue
 import sys

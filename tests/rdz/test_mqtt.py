@@ -1,4 +1,6 @@
 import json
+import subprocess
+import sys
 
 from rdz import mqtt
 from rdz.messages import Report
@@ -43,3 +45,15 @@ def test_the_status_goes_offline_after_a_clean_stop(mosquitto):
         with Connection(mosquitto.address, status=STATUS):
             assert next_message(listener, STATUS.name)["state"] == "online"
         assert next_message(listener, STATUS.name)["state"] == "offline"
+
+
+def test_connecting_imports_nothing_whose_lock_a_forked_driver_could_inherit(mosquitto):
+    script = f"""
+import sys
+from rdz.mqtt import BrokerAddress, Connection
+connection = Connection(BrokerAddress("127.0.0.1", {mosquitto.address.port}), ("rdz/#",))
+before = set(sys.modules)
+with connection:
+    print(connection.wait_until_ready(20), set(sys.modules) - before)
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "True set()\n"
