@@ -228,6 +228,10 @@ class Order(Message):
     reason: str = Field("", max_length=200)
 
 
+SERIOUS_ALERTS = ("leakage", "permit")
+"""The kinds that say a limit or a permit is not kept."""
+
+
 class Alert(Message):
     id: str
     kind: str
@@ -246,7 +250,7 @@ class Alert(Message):
     @computed_field  # type: ignore[prop-decorator]
     @property
     def level(self) -> int:
-        return 0 if self.state == "cleared" else 2 if self.kind in ("leakage", "permit") else 1
+        return 0 if self.state == "cleared" else 2 if self.kind in SERIOUS_ALERTS else 1
 
 
 class ZoneSummary(Message):

@@ -9,7 +9,7 @@ import shapely
 from fusion.live.inbox import Inbox
 from fusion.live.transmitters import Emission
 from rdz.geometry import Polygon
-from rdz.messages import Alert, Health, Permit, Report
+from rdz.messages import SERIOUS_ALERTS, Alert, Health, Permit, Report
 from rdz.overview import Layout, SensorRow, SensorTable, Site, TransmitterRow, TransmitterTable
 from rdz.zone.values import Zone
 
@@ -73,7 +73,7 @@ class Tables:
         offsets_db: Mapping[str, tuple[float, float]],
         time_s: float,
     ) -> SensorTable:
-        notes = {alert.place: alert.text for alert in alerts if alert.kind not in ("leakage", "permit", "silent")}
+        notes = {alert.place: alert.text for alert in alerts if alert.kind not in (*SERIOUS_ALERTS, "silent")}
         emissions, rows = inbox.transmitters.now(), {}
         for name, sensor in self._zone.sensors.items():
             report, health = inbox.sensors.latest(name), inbox.healths.get(name)

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from fusion.record.schema import SERIOUS, ZONE
+from fusion.record.schema import ZONE
 from rdz.arrays import FloatArray
+from rdz.messages import SERIOUS_ALERTS
 from rdz.zone.values import Zone
 
 STATES = ("ok", "warning", "violation", "unknown", "unmonitored")
@@ -126,7 +127,7 @@ class History:
             elif margin_db is not None and (one.least_margin_db is None or margin_db < one.least_margin_db):
                 one.least_margin_db, one.worst_text = margin_db, row["text"]
         for incident in incidents:
-            if incident.kind in SERIOUS:
+            if incident.kind in SERIOUS_ALERTS:
                 incident.actions = self._actions(incident)
         return incidents
 

@@ -6,9 +6,19 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from fusion.live.transmitters import Emission
-from fusion.record.schema import SERIOUS, ZONE
+from fusion.record.schema import ZONE
 from fusion.record.store import Row
-from rdz.messages import Alert, Health, ModelSummary, Order, Permit, ReceiverEstimate, Report, ZoneSummary
+from rdz.messages import (
+    SERIOUS_ALERTS,
+    Alert,
+    Health,
+    ModelSummary,
+    Order,
+    Permit,
+    ReceiverEstimate,
+    Report,
+    ZoneSummary,
+)
 from rdz.zone.values import Zone
 
 _SECONDS_BETWEEN_MODELS = 60.0
@@ -63,7 +73,7 @@ class Journal:
 
     def revisions(self, alerts: Iterable[Alert]) -> None:
         for alert in alerts:
-            if alert.kind in SERIOUS:
+            if alert.kind in SERIOUS_ALERTS:
                 self.alert(alert)
 
     def period(self, estimates: Mapping[str, ReceiverEstimate], summary: ZoneSummary, model: ModelSummary) -> None:

@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 
 from fusion.record.chart import COLOURS, chart_png
 from fusion.record.history import STATES, History, Timeline
-from fusion.record.schema import SERIOUS
+from rdz.messages import SERIOUS_ALERTS
 
 _MOST_ROWS = 500
 _STYLE = """
@@ -93,7 +93,7 @@ class Page:
                 or "No change of permit",
             )[: 3 + serious]
             for one in self._history.incidents
-            if (one.kind in SERIOUS) == serious
+            if (one.kind in SERIOUS_ALERTS) == serious
         ]
         return _table(("Began", "Lasted", "What", "Action")[: 3 + serious], rows)
 

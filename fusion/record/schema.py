@@ -11,8 +11,6 @@ from rdz.errors import InputError
 from rdz.zone.values import Zone
 
 FORMAT_VERSION = 1
-SERIOUS = ("leakage", "permit")
-"""The kinds of alert that are incidents."""
 ZONE = "*"
 """In `estimates`, the place that stands for the whole zone."""
 

@@ -7,7 +7,7 @@ from concurrent.futures import Future
 from dataclasses import dataclass
 
 from rdz.geometry import Position
-from rdz.messages import Alert, Permit, ReceiverEstimate, TransmitterState, ZoneSummary
+from rdz.messages import SERIOUS_ALERTS, Alert, Permit, ReceiverEstimate, TransmitterState, ZoneSummary
 from rdz.mqtt import Connection
 from rdz.overview import LeakageMap
 from rdz.topics import ANY, Topics
@@ -86,7 +86,7 @@ class Watcher:
                     news.append(f"Permit for {name}: {permit.action}{most} ({permit.reason}).")
             elif topic == topics.receiver(RECEIVER).name:
                 estimate = ReceiverEstimate.decode(payload)
-            elif topic == topics.event.name and (alert := Alert.decode(payload)).kind in ("leakage", "permit"):
+            elif topic == topics.event.name and (alert := Alert.decode(payload)).kind in SERIOUS_ALERTS:
                 news.append(
                     f"Alert: {alert.text}" if alert.state == "raised" else f"The alert for {alert.place} is cleared."
                 )
