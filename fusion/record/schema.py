@@ -28,7 +28,7 @@ CREATE TABLE estimates (
     power_dbm REAL, upper_dbm REAL, limit_dbm REAL, p_exceed REAL, protected INTEGER
 );
 CREATE TABLE models (time REAL NOT NULL, summary TEXT NOT NULL);
--- A serious alert is raised again, with the same `since`, whenever its figures change.
+-- A serious alert is raised again, with the same `since`, whenever its margin moves by 1 dB.
 CREATE TABLE alerts (
     time REAL NOT NULL, id TEXT NOT NULL, kind TEXT, state TEXT, place TEXT, text TEXT, margin_db REAL, shares TEXT,
     since REAL
