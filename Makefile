@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-DEBIAN_PACKAGES := mosquitto mosquitto-clients gdal-bin libiio0 gcc g++ libc6-dev libsoapysdr0.8 libsoapysdr-dev systemd chromium fonts-dejavu-core
+DEBIAN_PACKAGES := mosquitto mosquitto-clients gdal-bin libiio0 gcc g++ libc6-dev libsoapysdr0.8 libsoapysdr-dev systemd prometheus chromium fonts-dejavu-core
 
 .PHONY: demo test quick lint debian-packages
 
