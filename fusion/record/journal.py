@@ -8,6 +8,7 @@ from typing import Any
 from pydantic_core import to_json
 
 from fusion.emission import Emission
+from fusion.record.definitions import describe
 from fusion.record.schema import ACCEPTANCE, ZONE
 from fusion.record.store import Row
 from rdz.messages import (
@@ -42,12 +43,7 @@ class Journal:
 
     def zone(self, zone: Zone, time_s: float, terrain: Mapping[str, Any] | None = None) -> None:
         """What the rest of the record is to be read against, since the zone file may change."""
-        description = {
-            "period_s": zone.period_s,
-            "origin": [zone.frame.lat, zone.frame.lon] if zone.frame else None,
-            "sensors": {name: sensor.position.xyz.tolist() for name, sensor in zone.sensors.items()},
-        } | ({"terrain": terrain} if terrain else {})
-        self._write("zones", (time_s, zone.name, json.dumps(description, separators=(",", ":"))))
+        self._write("zones", (time_s, zone.name, json.dumps(describe(zone, terrain), separators=(",", ":"))))
 
     def reading(self, sensor_id: str, report: Report, time_s: float) -> None:
         sources = {name: [int(s.detected), s.power_db, s.sigma_db, s.offset_hz] for name, s in report.sources.items()}

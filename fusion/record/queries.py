@@ -1,0 +1,119 @@
+"""Reading the record, whatever its version. A range runs from `start_s` up to, but not including, `end_s`.
+
+A clock that is set back makes two runs of fusion claim the same times. The order of writing tells them apart.
+"""
+
+import json
+import math
+import sqlite3
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+from fusion.record.schema import TIMED, ZONE
+from fusion.record.timelines import LimitHistory, Timeline
+
+_MOST_PERIODS_HELD = 3
+_ROWS_AT_ONCE = 50_000
+
+
+@dataclass(frozen=True)
+class Setback:
+    """Fusion's clock read `from_s` in one period, and the earlier `to_s` in the next, with or without a restart."""
+
+    from_s: float
+    to_s: float
+
+
+@dataclass(frozen=True)
+class SensorReports:
+    reports: int
+    calibrated: int
+    clipped: int
+    sigma_db: float | None
+    """The largest uncertainty of its calibration."""
+    spans: list[tuple[float, float]]
+    """When it reported. A report counts for three periods."""
+
+
+def span(record: sqlite3.Connection, table: str) -> tuple[float, float] | None:
+    """The earliest and the latest time in a table. Readings are kept for less long than the rest."""
+    first_s, last_s = (record.execute(f"SELECT {edge}(time) FROM {table}").fetchone()[0] for edge in ("min", "max"))
+    return None if first_s is None else (first_s, last_s)
+
+
+def hold_s(record: sqlite3.Connection, start_s: float, end_s: float) -> float:
+    """For how long an estimate or a report counts, if no other follows."""
+    periods_s = [json.loads(row["description"])["period_s"] for row in rows_in_force(record, "zones", start_s, end_s)]
+    return float(_MOST_PERIODS_HELD * max([*periods_s, 1.0]))
+
+
+def limit_histories(record: sqlite3.Connection, start_s: float, end_s: float, buckets: int) -> dict[str, LimitHistory]:
+    """Each limit that has an estimate in the range, and always the whole zone, as `ZONE`."""
+    held_s = hold_s(record, start_s, end_s)
+    lines: defaultdict[str, Timeline] = defaultdict(lambda: Timeline(start_s, end_s, held_s, buckets))
+    lines[ZONE] = Timeline(start_s, end_s, held_s, buckets)
+    query = "SELECT * FROM estimates WHERE time >= ? AND time < ? ORDER BY rowid"
+    cursor = record.execute(query, (start_s - held_s, end_s))
+    while rows := cursor.fetchmany(_ROWS_AT_ONCE):
+        places = defaultdict(list)
+        for row in rows:
+            places[row[1]].append(row)
+        for place, its in places.items():
+            time_s, _, state, power_dbm, upper_dbm, limit_dbm, _, protected = zip(*its, strict=True)
+            lines[place].add(time_s, state, power_dbm, upper_dbm, limit_dbm, protected)
+    return {place: line.history() for place, line in lines.items()}
+
+
+def setbacks(record: sqlite3.Connection, start_s: float, end_s: float) -> list[Setback]:
+    """Each time that the clock went back over some of the range, in the order in which it happened."""
+    rows = "FROM estimates WHERE time >= :start AND time < :end"
+    query = f"""SELECT time FROM estimates WHERE place = :zone
+        AND rowid BETWEEN (SELECT min(+rowid) {rows}) AND (SELECT max(+rowid) {rows}) ORDER BY rowid"""
+    times_s = (row[0] for row in record.execute(query, {"start": start_s, "end": end_s, "zone": ZONE}))
+    return [Setback(a, b) for a, b in pairwise(times_s) if b < a and b < end_s and a >= start_s]
+
+
+def rows_in_force(record: sqlite3.Connection, table: str, start_s: float, end_s: float) -> list[sqlite3.Row]:
+    """The rows of a small table that lie in the range or still hold at its start, in the order of writing.
+
+    That is the order in which things happened. After a setback it is not the order of `time`, so an alert may be
+    cleared at a time before it was raised. It then lasted until the setback's `from_s`, and again from its `to_s`.
+    """
+    query = f"""SELECT rowid FROM (
+        SELECT rowid, time, lead(time) OVER (PARTITION BY {TIMED[table]} ORDER BY rowid) AS next FROM {table}
+    ) WHERE time < :end AND (time >= :start OR next IS NULL OR next >= :start OR next < time)"""
+    return record.execute(
+        f"SELECT * FROM {table} WHERE rowid IN ({query}) ORDER BY rowid", {"start": start_s, "end": end_s}
+    ).fetchall()
+
+
+def model_summaries(record: sqlite3.Connection, start_s: float, end_s: float) -> Iterator[tuple[float, dict[str, Any]]]:
+    """The time and content of each summary, in the order of writing.
+
+    There is one a minute while fusion runs, and one whenever the model's state or a limit's basis changes. `sensors`
+    is how many were in use. `limits`, which the oldest records lack, has each limit's basis.
+    """
+    query = "SELECT time, summary FROM models WHERE time >= ? AND time < ? ORDER BY rowid"
+    for time_s, summary in record.execute(query, (start_s, end_s)):
+        yield time_s, json.loads(summary)
+
+
+def sensor_reports(record: sqlite3.Connection, start_s: float, end_s: float) -> dict[str, SensorReports]:
+    """Each sensor that has a reading in the range. Outside `span(record, "readings")`, nothing is known of them."""
+    held_s = hold_s(record, start_s, end_s)
+    spans: defaultdict[str, list[tuple[float, float]]] = defaultdict(list)
+    rows = "FROM readings WHERE time >= ? AND time < ?"
+    for sensor, time_s in record.execute(f"SELECT sensor, time {rows} ORDER BY time", (start_s - held_s, end_s)):
+        its = spans[sensor]
+        since_s = its.pop()[0] if time_s <= (its[-1][1] if its else -math.inf) else max(time_s, start_s)
+        its.append((since_s, min(time_s + held_s, end_s)))
+    counts = "count(*), sum(unit = 'dBm'), sum(clipped), max(calibration_sigma_db)"
+    return {
+        sensor: SensorReports(reports, calibrated, clipped, sigma_db, spans[sensor])
+        for sensor, reports, calibrated, clipped, sigma_db in record.execute(
+            f"SELECT sensor, {counts} {rows} GROUP BY sensor", (start_s, end_s)
+        )
+    }
