@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import Any
 
 from fusion.alert_condition import AlertCondition
@@ -9,6 +10,34 @@ from rdz.messages import Alert
 
 _CLEAR_AFTER_PERIODS = {"suspect": 5, "unexplained": 2, "stray": 2, "deaf": 2, "permit": 2, "record": 10}
 _REVISED_BY_TEXT, _SECONDS_BETWEEN_TEXTS = ("stranger", "unattributed", "overpower"), 5
+_FIRST_HOLD_DOWN_PERIODS, _LONGEST_HOLD_DOWN_PERIODS = 30, 960
+_FORGOTTEN_AFTER_PERIODS = 1800
+
+
+class _HoldDown:
+    """Flap damping for `silent`. Raising is never delayed, but an alert that keeps returning clears ever later."""
+
+    def __init__(self) -> None:
+        self.periods: dict[str, int] = {}
+        """For each alert, how long its sensor must report without a break before it clears."""
+        self._cleared_in: dict[str, int] = {}
+
+    def raised(self, condition: AlertCondition, period: int) -> AlertCondition:
+        """The condition, with a text that says why its alert will stay."""
+        name, cleared_in = condition.id, self._cleared_in.pop(condition.id, None)
+        if condition.kind != "silent" or cleared_in is None or period - cleared_in > _FORGOTTEN_AFTER_PERIODS:
+            self.periods.pop(name, None)
+            return condition
+        periods = min(2 * self.periods.get(name, 0) or _FIRST_HOLD_DOWN_PERIODS, _LONGEST_HOLD_DOWN_PERIODS)
+        self.periods[name] = periods
+        text = (
+            f"{condition.place} keeps falling silent. This alert stays until it has reported for {periods} periods "
+            "without a break. Check its power and its network."
+        )
+        return replace(condition, text=text)
+
+    def cleared(self, name: str, period: int) -> None:
+        self._cleared_in[name] = period
 
 
 class Alerts:
@@ -17,6 +46,7 @@ class Alerts:
         self._held: Counter[str] = Counter()
         self._absent: Counter[str] = Counter()
         self._dumped: dict[str, tuple[Alert, Any]] = {}
+        self._hold_down, self._period = _HoldDown(), 0
 
     def memory(self) -> list[Any]:
         """Each alert is converted once. With one for each of 1,000 sensors, doing all anew would fill a period."""
@@ -29,6 +59,7 @@ class Alerts:
     ) -> tuple[list[Alert], list[Alert]]:
         """The alerts raised or cleared now, and those that stay but have new figures. An unsure one is not cleared."""
         present, events, revised = {condition.id: condition for condition in conditions}, [], []
+        self._period += 1
         self._held = Counter({name: self._held[name] + 1 for name in present})
         self._absent = Counter(
             {n: self._absent[n] + 1 for n, alert in self.active.items() if n not in present and not is_unsure(alert)}
@@ -36,13 +67,14 @@ class Alerts:
         for name, condition in present.items():
             earlier = self.active.get(name)
             if earlier is None and self._held[name] >= condition.periods:
-                self.active[name] = _alert(condition, time_s, time_s)
+                self.active[name] = _alert(self._hold_down.raised(condition, self._period), time_s, time_s)
                 events.append(self.active[name])
             elif earlier and _is_news(earlier, condition, time_s):
                 self.active[name] = _alert(condition, time_s, earlier.since)
                 revised.append(self.active[name])
         for name, periods in self._absent.items():
-            if periods >= _CLEAR_AFTER_PERIODS.get(self.active[name].kind, 1):
+            if periods >= self._hold_down.periods.get(name, _CLEAR_AFTER_PERIODS.get(self.active[name].kind, 1)):
+                self._hold_down.cleared(name, self._period)
                 events.append(self.active.pop(name).model_copy(update={"state": "cleared", "time": time_s}))
         return events, revised
 
