@@ -35,6 +35,7 @@ def possible_alert_ids(zone: Zone) -> list[str]:
         "pilot": zone.transmitters,
         "outside": zone.transmitters,
         "overpower": zone.transmitters,
+        "state": zone.transmitters,
         "muted": zone.transmitters,
         "stranger": ["zone"],
         "unattributed": ["zone"],

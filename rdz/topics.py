@@ -40,6 +40,7 @@ class Topics:
         self.boundary_limit = Topic(f"{self.root}/boundary", messages.ReceiverEstimate, retained=True)
         self.event = Topic(f"{self.root}/event", messages.Alert, retained=False)
         self.order_for_all = Topic(f"{self.root}/operator/all", messages.Order, retained=True)
+        self.stops = Topic(f"{self.root}/fusion/stops", messages.StopsInForce, retained=True)
         self.acceptance = Topic(f"{self.root}/operator/accept", messages.Acceptance, retained=False)
         self.accepted = Topic(f"{self.root}/fusion/accepted", messages.Accepted, retained=False)
         self.model = Topic(f"{self.root}/fusion/model", messages.ModelSummary, retained=True)

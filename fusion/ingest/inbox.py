@@ -11,13 +11,14 @@ from fusion.ingest.freshness import Freshness
 from fusion.ingest.identities import Identities
 from fusion.ingest.observations import Observations
 from fusion.ingest.sensors import Sensors
+from fusion.ingest.states import States
 from fusion.ingest.stops import EVERYONE, Stops
 from fusion.ingest.throttle import Throttle
 from fusion.ingest.transmitters import TransmitterLog
 from fusion.record.journal import Journal
 from rdz.clock import Moment
 from rdz.errors import InputError
-from rdz.messages import Acceptance, Accepted, Health, Order, Report, TransmitterState
+from rdz.messages import Acceptance, Accepted, Health, Order, Report, StopsInForce
 from rdz.mqtt import Delivery, Publish
 from rdz.topics import ANY, Topic, Topics
 from rdz.zone.values import Zone
@@ -51,6 +52,10 @@ class Inbox:
         self.transmitters = TransmitterLog(zone)
         self.sensors = Sensors(zone, self.transmitters, remembered)
         self.stops = Stops(remembered.get("orders", {}))
+        self._published_stops: dict[str, Order] | None = None
+        if remembered.get("lost"):
+            self.stops.presume_a_stop(now.wall_s)
+            journal.remember({"orders": self.stops.memory()})
         self.acks = Acknowledger(zone, publish)
         self.healths: dict[str, Health] = {}
         self.reports = 0
@@ -68,7 +73,7 @@ class Inbox:
         """The last of each state or order that came too often. Unlike a report, it may not be followed by another."""
         self._complaints = Throttle(1 / _SECONDS_BETWEEN_COMPLAINTS, 1)
         self._all_complaints = Throttle(_MOST_COMPLAINTS / _SECONDS_BETWEEN_COMPLAINTS, _MOST_COMPLAINTS)
-        self._states: dict[str, Any] = dict(remembered.get("states", {}))
+        self._states = States(zone, self.transmitters, journal, remembered, now)
         self._zone, self._topics, self._publish = zone, topics, publish
         self._acceptance: Acceptance | None = None
         self.acceptances = 0
@@ -81,17 +86,14 @@ class Inbox:
             (topics.experiment(ANY), zone.transmitters, self._take_state),
             (topics.order(ANY), zone.transmitters, self._take_order),
         ]
-        for name, emission in self.transmitters.now().items():
-            journal.emission(name, emission, now.wall_s)
-        for topic, payload in list(self._states.items()):
-            self.handle(Delivery(topic, payload.encode(), retained=True), now)
 
     @property
     def subscriptions(self) -> tuple[str, ...]:
-        return (self._all_topic, self._topics.acceptance.name, *(topic.name for topic, _, _ in self._routes))
+        without_ids = self._all_topic, self._topics.acceptance.name, self._topics.stops.name
+        return (*without_ids, *(topic.name for topic, _, _ in self._routes))
 
     def memory(self) -> dict[str, Any]:
-        return {"orders": self.stops.memory(), "states": dict(self._states)}
+        return {"orders": self.stops.memory()} | self._states.memory()
 
     def handle(self, delivery: Delivery, now: Moment) -> None:
         sender = ""
@@ -114,6 +116,9 @@ class Inbox:
         """The observations for the later stages. Call this once a period."""
         self._take_held(now)
         self.is_urgent = False
+        if (stops := self.stops.in_force()) is not None and stops != self._published_stops:
+            self._published_stops = stops
+            self._publish(self._topics.stops, StopsInForce(time=now.wall_s, stops=stops))
         reports, emissions = self.sensors.alive(now), self.sensors.emissions()
         (table := self.sensors.table).pool(reports)
         links, sag_db = table.links(emissions, reports)
@@ -134,7 +139,11 @@ class Inbox:
             recent_emissions=recent_emissions,
             stops=self.stops.of(emissions),
             accepted_transmitters=accepted,
-            conditions=(*self._freshness.conditions(now), *self._identities.conditions(now)),
+            conditions=(
+                *self._freshness.conditions(now),
+                *self._identities.conditions(now),
+                *self._states.conditions(),
+            ),
         )
 
     def _take_held(self, now: Moment) -> None:
@@ -147,6 +156,8 @@ class Inbox:
     def _route(self, topic_name: str) -> tuple[str, Callable[[str, Delivery, Moment], None], bool]:
         if topic_name == self._all_topic:
             return EVERYONE, self._take_order, True
+        if topic_name == self._topics.stops.name:
+            return EVERYONE, self._take_own_stops, True
         if topic_name == self._topics.acceptance.name:
             return EVERYONE, self._take_acceptance, False
         for topic, known, take in self._routes:
@@ -189,20 +200,26 @@ class Inbox:
             self._journal.health(sensor_id, self.healths[sensor_id], now.wall_s)
 
     def _take_state(self, transmitter_id: str, delivery: Delivery, now: Moment) -> None:
-        state = TransmitterState.decode(delivery.payload) if delivery.payload else None
-        since_s = self.transmitters.record(transmitter_id, state, delivery.topic.endswith("/experiment"), now.wall_s)
-        self._states[delivery.topic] = state.model_dump_json() if state else ""
-        if since_s is not None:
-            when_s = now.wall_s if delivery.retained else since_s
-            self._journal.emission(transmitter_id, self.transmitters.now()[transmitter_id], when_s)
+        if refusal_reason := self._states.take(transmitter_id, delivery, now):
+            raise _Refusal("stale", refusal_reason)
 
     def _take_order(self, target: str, delivery: Delivery, now: Moment) -> None:
         # Withdrawing a retained stop does not lift it: only a release does.
-        if delivery.payload and self.stops.take(target, order := Order.decode(delivery.payload), delivery.retained):
+        order = Order.decode(delivery.payload) if delivery.payload else None
+        if order and self.stops.take(target, order, delivery.retained, now.wall_s):
+            self._record_orders({target: order}, now)
+
+    def _take_own_stops(self, _: str, delivery: Delivery, now: Moment) -> None:
+        """A live one is only this run's echo."""
+        if delivery.retained and delivery.payload:
+            self._record_orders(self.stops.take_copy(StopsInForce.decode(delivery.payload), now.wall_s), now)
+
+    def _record_orders(self, orders: Mapping[str, Order], now: Moment) -> None:
+        for target, order in orders.items():
             log.info("an operator %s %s", "stops" if order.stop else "releases", target.replace(EVERYONE, "all"))
             self._journal.order(target, order, now.wall_s)
-            self._journal.remember({"orders": self.stops.memory()})
             self.is_urgent |= order.stop
+        self._journal.remember({"orders": self.stops.memory()})
 
     def _take_acceptance(self, _: str, delivery: Delivery, now: Moment) -> None:
         """An acceptance loosens, so one that may be old is refused: it could take in a fault that came later."""

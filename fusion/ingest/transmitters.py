@@ -15,7 +15,7 @@ from rdz.zone.values import Zone
 class TransmitterLog:
     def __init__(self, zone: Zone) -> None:
         self._zone = zone
-        self._states = {(name, False): self._emission(name, TransmitterState()) for name in zone.transmitters}
+        self._states = {(name, False): self.emission_of(name, TransmitterState()) for name in zone.transmitters}
         self._history = {name: deque([(-np.inf, self._states[name, False])], maxlen=64) for name in zone.transmitters}
 
     def record(
@@ -25,7 +25,7 @@ class TransmitterLog:
         if transmitter_id not in self._history:
             raise InputError("the zone file has no such transmitter")
         state = state or TransmitterState(time=now_s, on=not is_experiment)
-        self._states[transmitter_id, is_experiment] = self._emission(transmitter_id, state)
+        self._states[transmitter_id, is_experiment] = self.emission_of(transmitter_id, state)
         emission, history = self._states[transmitter_id, False], self._history[transmitter_id]
         if (beside := self._states.get((transmitter_id, True))) and beside.on:
             width_hz = max(emission.width_hz * emission.on, beside.width_hz)
@@ -41,7 +41,12 @@ class TransmitterLog:
         history.append((max(min(state.time, now_s), history[-1][0]), emission))
         return history[-1][0]
 
-    def _emission(self, transmitter_id: str, state: TransmitterState) -> Emission:
+    def declared(self, transmitter_id: str, is_experiment: bool) -> Emission:
+        """What one of its two topics says now."""
+        silence = self.emission_of(transmitter_id, TransmitterState(on=False))
+        return self._states.get((transmitter_id, is_experiment), silence)
+
+    def emission_of(self, transmitter_id: str, state: TransmitterState) -> Emission:
         declared, channel = self._zone.transmitters[transmitter_id], self._zone.channel
         power_dbm = declared.power_dbm if state.power_dbm is None else state.power_dbm
         pilot_dbm = declared.pilot_dbm_at(power_dbm) if state.pilot_dbm is None else state.pilot_dbm

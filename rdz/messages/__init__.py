@@ -26,7 +26,7 @@ from rdz.messages.results import (
     RiskState,
     ZoneSummary,
 )
-from rdz.messages.transmitters import Acceptance, Accepted, Order, Permit, TransmitterState
+from rdz.messages.transmitters import Acceptance, Accepted, Order, Permit, StopsInForce, TransmitterState
 
 __all__ = [
     "LEVELS",
@@ -56,6 +56,7 @@ __all__ = [
     "Sigma",
     "SourceReading",
     "Status",
+    "StopsInForce",
     "Time",
     "TransmitterState",
     "ZoneSummary",

@@ -56,6 +56,11 @@ class Message(Part):
     v: Literal[1] = 1
     time: Time = Field(default_factory=time.time)
 
+    @property
+    def is_dated(self) -> bool:
+        """Whether its sender gave `time`. If not, that is when it was read."""
+        return "time" in self.model_fields_set
+
     def encode(self) -> bytes:
         return self.model_dump_json().encode()
 

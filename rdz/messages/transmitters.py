@@ -57,6 +57,13 @@ class Order(Message):
     reason: str = Field("", max_length=200)
 
 
+class StopsInForce(Message):
+    """Fusion's copy of the operators' stops, which it reads back when it starts."""
+
+    stops: dict[str, Order]
+    """By transmitter, with `*` for all."""
+
+
 class Acceptance(Message):
     """An operator takes changed links, and unexplained power, as the new normal. With neither id it is for all."""
 

@@ -16,6 +16,9 @@ from rdz.zone.values import Zone
 
 log = logging.getLogger(__name__)
 
+_SECONDS_BETWEEN_REPEATS = 30.0
+"""An unchanged state is sent again with a new date, which settles any doubt that fusion has of its age."""
+
 
 def check_bandwidth(bandwidth_hz: float | None) -> float | None:
     if bandwidth_hz is not None and not 100 <= bandwidth_hz <= 1e11:
@@ -36,7 +39,7 @@ class PermitLink:
         self._id = transmitter_id
         self._said: dict[str, Any] = {}
         self._sending: Grant | None = None
-        self._complained_s = -math.inf
+        self._complained_s = self._said_s = -math.inf
 
     def __enter__(self) -> Self:
         self.connection.__enter__()
@@ -81,6 +84,7 @@ class PermitLink:
         state: dict[str, Any] = {"on": bool(grant), "wanted_dbm": self.gate.wanted_dbm, "fault": fault}
         state |= {"x": at.x_m, "y": at.y_m, "height_m": at.height_m, "bandwidth_hz": self.bandwidth_hz}
         state |= vars(grant) if grant else {}
-        if state != self._said:
+        if state != self._said or clock.now().steady_s >= self._said_s + _SECONDS_BETWEEN_REPEATS:
+            self._said_s = clock.now().steady_s
             self.connection.publish(self._topic, TransmitterState.model_validate(state))
         self._said, self._sending = state, grant
