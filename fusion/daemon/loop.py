@@ -12,7 +12,6 @@ from fusion.daemon.monitor import Monitor
 from fusion.estimation.worker import ProcessWorker
 from fusion.ingest.inbox import MOST_BYTES
 from fusion.model.methods import Method
-from fusion.publish.home_assistant import discovery
 from fusion.record.journal import Journal
 from fusion.record.store import Store
 from rdz.clock import now
@@ -45,14 +44,15 @@ def run_fusion(
         for listener in (connection.publish, *taps):
             listener(topic, message)
 
-    for topic, entity in discovery(zone) if home_assistant else ():
-        connection.publish(topic, entity)
     with ExitStack() as stack:
         store = stack.enter_context(closing(Store(zone)))
         monitor = Monitor(zone, method, publish, ProcessWorker, Journal(store.write), store.memory, now())
         stack.callback(monitor.estimator.close)
         store.on_stored, leadership = monitor.inbox.acks.stored, Leadership(topics, connection.publish, now())
-        connection.subscriptions = (topics.claim.name, *monitor.inbox.subscriptions)
+        leftovers = monitor.publisher.leftovers
+        if home_assistant:
+            leftovers.keep_home_assistant_current()
+        connection.subscriptions = (topics.claim.name, *monitor.inbox.subscriptions, *leftovers.subscriptions)
         stack.enter_context(connection)
         try:
             _loop(zone, connection, publish, monitor, store, leadership, stop, progress)
@@ -97,7 +97,8 @@ def _loop(
             # However long that took, reports get their turn before the next.
             due_s = max(min(due_s, start.steady_s) + zone.period_s, now().steady_s + zone.period_s / 4)
         inbox.waiting = connection.waiting
-        if delivery := connection.receive(min(due_s - now().steady_s, _LONGEST_WAIT_S)):
+        delivery = connection.receive(min(due_s - now().steady_s, _LONGEST_WAIT_S))
+        if delivery and not monitor.publisher.leftovers.hear(delivery):
             (leadership.hear if delivery.topic == topics.claim.name else inbox.handle)(delivery, now())
         monitor.publish_maps()
         inbox.acks.send(now(), is_busy=inbox.waiting > _BUSY_MESSAGES)

@@ -1,7 +1,7 @@
 """Home Assistant's MQTT discovery."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from rdz.messages import Message
@@ -14,15 +14,15 @@ _OF_A_LIMIT = {"state": None, "power_dbm": "dBm", "upper_dbm": "dBm", "margin_db
 _OF_A_TRANSMITTER = {"state": None, "declared_dbm": "dBm", "measured_dbm": "dBm", "over_db": "dB"}
 _OF_THE_STRANGER = {"state": None, "power_dbm": "dBm", "radius_m": "m"}
 
+_Source = tuple[str, Topic[Any], dict[str, str | None]]
+"""A name, its topic, and the unit of each key that becomes an entity."""
+
 
 def discovery(zone: Zone) -> Iterator[tuple[Topic[Message], bytes]]:
     """Each entity turns unavailable when fusion goes or falls silent."""
     topics = Topics(zone.name)
-    sources: list[tuple[str, Topic[Any], dict[str, str | None]]] = [("", topics.summary, _OF_THE_ZONE)]
-    sources += [(name, topics.receiver(name), _OF_A_LIMIT) for name in zone.receivers]
-    sources += [(BOUNDARY, topics.boundary_limit, _OF_A_LIMIT)] * (zone.boundary.limit_dbm is not None)
-    # No id holds a space, so these names are never a receiver's.
-    sources += [(f"transmitter {name}", topics.power(name), _OF_A_TRANSMITTER) for name in zone.transmitters]
+    limits = [*zone.receivers, *[BOUNDARY] * (zone.boundary.limit_dbm is not None)]
+    sources: list[_Source] = [("", topics.summary, _OF_THE_ZONE), *_sources(topics, limits, zone.transmitters)]
     sources += [("unregistered emitter", topics.stranger, _OF_THE_STRANGER)]
     for name, topic, units in sources:
         for key, unit in units.items():
@@ -36,5 +36,22 @@ def discovery(zone: Zone) -> Iterator[tuple[Topic[Message], bytes]]:
                 "expire_after": round(5 * zone.period_s + 2),
                 "device": {"identifiers": [topics.root], "name": f"Zone {zone.name}"},
             } | ({"unit_of_measurement": unit, "state_class": "measurement"} if unit else {})
-            where = topics.discovery.replace(ANY, f"{key}_{name.encode().hex()}")
-            yield Topic(where, Message, retained=True), json.dumps(entity).encode()
+            yield _discovery_topic(topics, name, key), json.dumps(entity).encode()
+
+
+def discovery_topics(topics: Topics, limits: Iterable[str], transmitters: Iterable[str]) -> list[Topic[Message]]:
+    """Where the entities of these limits and transmitters are announced. An empty message there removes one."""
+    sources = _sources(topics, limits, transmitters)
+    return [_discovery_topic(topics, name, key) for name, _, units in sources for key in units]
+
+
+def _sources(topics: Topics, limits: Iterable[str], transmitters: Iterable[str]) -> Iterator[_Source]:
+    for name in limits:
+        yield name, topics.boundary_limit if name == BOUNDARY else topics.receiver(name), _OF_A_LIMIT
+    for name in transmitters:
+        # No id holds a space, so this name is never a receiver's.
+        yield f"transmitter {name}", topics.power(name), _OF_A_TRANSMITTER
+
+
+def _discovery_topic(topics: Topics, name: str, key: str) -> Topic[Message]:
+    return Topic(topics.discovery.replace(ANY, f"{key}_{name.encode().hex()}"), Message, retained=True)

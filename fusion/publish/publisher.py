@@ -8,6 +8,8 @@ from typing import Any
 from fusion.estimation.path_gains import PathGains
 from fusion.ingest.observations import Observations
 from fusion.protection.protector import Status
+from fusion.publish.cleared_alerts import ClearedAlerts
+from fusion.publish.leftovers import Leftovers
 from fusion.publish.map_grid import MapGrid
 from fusion.publish.powers import measured_power
 from fusion.publish.tables import Tables
@@ -31,24 +33,21 @@ class Publisher:
         self._topics, self._publish, self._tables = Topics(zone.name), publish, Tables(zone)
         self.map_grid = MapGrid(zone)
         self._trend = LastHour(limits, zone.period_s, remembered.get("trend", {}))
-        self._removed_limits = set(remembered.get("limits", ())) - set(limits)
+        self._cleared = ClearedAlerts(remembered.get("cleared_alerts", ()))
+        self.leftovers = Leftovers(zone, publish, limits, remembered)
         self._transmitters = list(zone.transmitters)
-        self._removed_transmitters = set(remembered.get("permits", ())) - set(zone.transmitters)
         self._actions: dict[str, str] = {}
         self._sensors_every_s = len(zone.sensors) / _SENSOR_ROWS_PER_S
         self._trend_s = self._sensors_s = -math.inf
 
     def memory(self) -> dict[str, Any]:
-        return {"trend": self._trend.memory()}
+        return {"trend": self._trend.memory(), "cleared_alerts": self._cleared.memory()}
 
     def start(self, alerts: Iterable[Alert], now: Moment) -> None:
         """Publish the layout and the alerts that are still active. Withdraw limits that the zone file has lost."""
         self._publish(self._topics.layout, self._tables.layout(now.wall_s))
         self._alerts((), alerts)
-        for name in self._removed_limits:
-            self._publish(self._topic_of(name), b"")
-        for name in self._removed_transmitters:
-            self._publish(self._topics.power(name), b"")
+        self.leftovers.withdraw_remembered()
 
     def withdraw_emitters(self) -> None:
         self._publish(self._topics.stranger, b"")
@@ -78,17 +77,19 @@ class Publisher:
         """The tables and the trend, for dashboards. The large ones do not go out in every period."""
         now, topics = observations.now, self._topics
         self._trend.add(status.limits)
-        self._publish(topics.transmitters, self._tables.transmitters(observations.emissions, permits, now.wall_s))
-        for name in observations.emissions:
-            self._publish(topics.power(name), measured_power(name, observations, gains.real))
+        powers = {name: measured_power(name, observations, gains.real) for name in observations.emissions}
+        self._publish(topics.transmitters, self._tables.transmitters(observations, permits, powers))
+        for name, power in powers.items():
+            self._publish(topics.power(name), power)
         stranger = gains.real.stranger or Stranger(state="none")
         self._publish(topics.stranger, stranger.model_copy(update={"time": now.wall_s}))
         if now.steady_s >= self._sensors_s + self._sensors_every_s:
             self._sensors_s = now.steady_s
             self._publish(topics.sensors, self._tables.sensors(observations, status.alerts, gains.sensor_offsets_db))
-        if now.steady_s >= self._trend_s + self._trend.step_s / 2:
+        if self._cleared.add(status.events) or now.steady_s >= self._trend_s + self._trend.step_s / 2:
             self._trend_s = now.steady_s
-            self._publish(topics.trend, self._trend.message(now.wall_s))
+            self._publish(topics.trend, self._trend.message(now.wall_s, self._cleared.newest_first))
+        self.leftovers.withdraw_found(status.alerts)
 
     def maps(self, payloads: list[bytes]) -> None:
         """The encoded boundary profile and leakage map, if there are any."""

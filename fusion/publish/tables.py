@@ -1,6 +1,7 @@
 """The zone's layout, and its tables of sensors and transmitters, for dashboards."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Mapping
 
 import numpy as np
@@ -10,12 +11,15 @@ from fusion.emission import Emission
 from fusion.ingest.observations import Observations
 from rdz.geometry import Polygon
 from rdz.messages import SERIOUS_ALERTS, Alert, Health, Permit, Report
-from rdz.messages.overview import Layout, SensorRow, SensorTable, Site, TransmitterRow, TransmitterTable
+from rdz.messages.emitters import MeasuredPower
+from rdz.messages.overview import Layout, SensorRow, SensorTable, Site, StopState, TransmitterRow, TransmitterTable
 from rdz.zone.values import Zone
 
 _ON_THE_BOUNDARY = 0.003
 """Within this share of its length."""
 _MOST_CORNERS = 500
+_LETTERS_IN_ALL_NOTES, _LONGEST_NOTE = 200_000, 1000
+"""The table of sensors must fit in one message even when every sensor has a note."""
 
 
 class Tables:
@@ -51,8 +55,10 @@ class Tables:
         )
 
     def transmitters(
-        self, emissions: Mapping[str, Emission], permits: Mapping[str, Permit], time_s: float
+        self, observations: Observations, permits: Mapping[str, Permit], powers: Mapping[str, MeasuredPower]
     ) -> TransmitterTable:
+        reports = observations.reports.values()
+        heard_by = Counter(name for report in reports for name, source in report.sources.items() if source.detected)
         rows = {
             name: TransmitterRow(
                 x=one.position.x_m,
@@ -61,10 +67,12 @@ class Tables:
                 center_hz=one.center_hz,
                 advisory=self._zone.transmitters[name].advisory,
                 permit=permits[name],
+                heard_by=heard_by[name] if reports else None,
+                stop=_stop_state(one, heard_by[name], powers[name]) if permits[name].by_operator else None,
             )
-            for name, one in emissions.items()
+            for name, one in observations.emissions.items()
         }
-        return TransmitterTable(time=time_s, transmitters=rows)
+        return TransmitterTable(time=observations.now.wall_s, transmitters=rows)
 
     def sensors(
         self, observations: Observations, alerts: Iterable[Alert], offsets_db: Mapping[str, tuple[float, float]]
@@ -74,9 +82,10 @@ class Tables:
         ranked = sorted(alerts, key=lambda alert: alert.kind == "fallen")
         notes = {alert.place: alert.text for alert in ranked if alert.kind not in (*SERIOUS_ALERTS, "silent")}
         emissions, rows = observations.emissions, {}
+        longest = min(_LETTERS_IN_ALL_NOTES // max(len(self._zone.sensors), 1), _LONGEST_NOTE)
         for name, sensor in self._zone.sensors.items():
             report, health = observations.last_reports.get(name), observations.healths.get(name)
-            note = notes.get(name) or _trouble(alive.get(name), health)
+            note = (health.fault if health else None) or notes.get(name) or _trouble(alive.get(name), health)
             is_judged = name in alive and name in offsets_db and max(map(abs, offsets_db[name])) < 999
             error_db, sigma_db = offsets_db[name] if is_judged else (None, None)
             rows[name] = SensorRow(
@@ -90,7 +99,7 @@ class Tables:
                 else "warning"
                 if note
                 else "ok",
-                note=note and note[:200],
+                note=f"{note[: longest - 1]}…" if note and len(note) > longest else note,
                 age_s=round(max(time_s - report.time, 0), 1) if report else None,
                 unit=report.unit if report else None,
                 noise_db=report.noise_db if report else None,
@@ -104,8 +113,14 @@ class Tables:
         return SensorTable(time=time_s, sensors=rows)
 
 
+def _stop_state(declared: Emission, heard_by: int, power: MeasuredPower) -> StopState:
+    if heard_by or (power.state == "over" and not declared.on):
+        return "on_air"
+    return "unconfirmed" if declared.on else "confirmed"
+
+
 def _trouble(report: Report | None, health: Health | None) -> str | None:
-    if health and (fault := health.fault or health.spool_fault or health.calibration_fault):
+    if health and (fault := health.spool_fault or health.calibration_fault):
         return fault
     if report and (report.clipped or report.lost_samples):
         return "It is clipping." if report.clipped else "It is losing samples."

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from rdz.messages import ReceiverEstimate
+from rdz.messages import Alert, ReceiverEstimate
 from rdz.messages.overview import Series, Trend
 
 _SPAN_S = 3600.0
@@ -30,11 +30,12 @@ class LastHour:
                 )
                 self._peaks[name][step] = max(self._peaks[name].get(step, peak), peak)
 
-    def message(self, time_s: float) -> Trend:
+    def message(self, time_s: float, cleared_alerts: list[Alert]) -> Trend:
         steps = range(int(max(time_s - _SPAN_S, 0) // self.step_s), int(time_s // self.step_s) + 1)
         self._peaks = {name: {s: peaks[s] for s in steps if s in peaks} for name, peaks in self._peaks.items()}
         limits = {}
         for name, peaks in self._peaks.items():
             upper_dbm, power_dbm = zip(*(peaks.get(step, (None, None)) for step in steps), strict=True)
             limits[name] = Series(power_dbm=list(power_dbm), upper_dbm=list(upper_dbm))
-        return Trend(time=time_s, start=steps[0] * self.step_s, step_s=self.step_s, limits=limits)
+        start_s = steps[0] * self.step_s
+        return Trend(time=time_s, start=start_s, step_s=self.step_s, limits=limits, cleared_alerts=cleared_alerts)

@@ -19,7 +19,7 @@ def roles_of(zone: Zone) -> dict[str, Role]:
     results = _names(topics.receiver(ANY), topics.boundary_limit, topics.alert(ANY), topics.event)
     roles = {
         "fusion": Role(
-            (everything,),
+            (everything, topics.discovery),
             (f"{topics.root}/fusion/#", topics.discovery, *results, *_names(topics.permit(ANY), topics.ack(ANY))),
         ),
         "operator": Role((everything,), _names(topics.order_for_all, topics.order(ANY), topics.acceptance)),

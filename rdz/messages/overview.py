@@ -2,10 +2,14 @@
 
 from typing import Literal
 
+from pydantic import computed_field
+
 from rdz.messages.base import Count, Decibels, Message, Metres, Part, Probability, Time
+from rdz.messages.results import Alert
 from rdz.messages.transmitters import Permit
 
 Outline = list[tuple[Metres, Metres]]
+StopState = Literal["confirmed", "unconfirmed", "on_air"]
 
 
 class Site(Part):
@@ -51,6 +55,11 @@ class SensorRow(Part):
     gain_sigma_db: Decibels | None = None
     """How far a sound sensor would, through its own site's shadowing."""
 
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def level(self) -> int:
+        return ("ok", "warning", "fault", "silent").index(self.state)
+
 
 class SensorTable(Message):
     sensors: dict[str, SensorRow]
@@ -64,6 +73,11 @@ class TransmitterRow(Part):
     center_hz: float
     advisory: bool
     permit: Permit
+    heard_by: Count | None = None
+    """How many sensors detect its pilot. None while no sensor reports."""
+    stop: StopState | None = None
+    """None unless an operator has stopped it. `on_air`: the sensors still hear it, whatever it says. Otherwise
+    `confirmed` once it says that it is off, and `unconfirmed` until then."""
 
 
 class TransmitterTable(Message):
@@ -80,11 +94,13 @@ class Series(Part):
 
 
 class Trend(Message):
-    """The last hour, for each limit."""
+    """The last hour for each limit, and the alerts that have cleared most recently."""
 
     start: Time
     step_s: float
     limits: dict[str, Series]
+    cleared_alerts: list[Alert] = []
+    """The newest first. Each lasted from its `since` to its `time`."""
 
 
 class PowerAtPlaces(Message):
