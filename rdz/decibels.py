@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy.special import logsumexp
 
 from rdz.arrays import FloatArray
 
@@ -21,7 +20,7 @@ def to_db(power: float) -> float:
 
 def sum_db(powers_db: FloatArray, axis: int = -1) -> FloatArray:
     """Add powers in milliwatts, along an axis."""
-    return np.asarray(DB_PER_NEPER * logsumexp(powers_db / DB_PER_NEPER, axis=axis))
+    return np.asarray(DB_PER_NEPER * np.logaddexp.reduce(powers_db / DB_PER_NEPER, axis=axis))
 
 
 def less_db(total_db: float, part_db: float) -> float:

@@ -1,14 +1,18 @@
 """`rdz beacon`."""
 
+import logging
 from pathlib import Path
 
 from node.beacon import Beacon, run_beacon
 from rdz.errors import InputError
-from rdz.permits.link import PermitLink
+from rdz.messages import TransmitterState
+from rdz.mqtt import Connection
 from rdz.radio import RadioError
 from rdz.service import serve
 from rdz.terminal import stop_on_signals
-from rdz.zone.loading import load_zone
+from rdz.topics import Topics
+from rdz.zone.excerpt import Excerpt
+from rdz.zone.stand_in import zone_for_muting
 
 
 def beacon(zone: Path, /, *, id: str, mute: bool = False) -> None:
@@ -23,7 +27,7 @@ def beacon(zone: Path, /, *, id: str, mute: bool = False) -> None:
     id
         Which of its transmitters this is.
     mute
-        Only mute the radio, and exit. It needs no licence and no broker.
+        Only mute the radio, and exit. It needs no licence, no broker, and of the zone file only its `radio`.
     """
     if not mute:
         return serve(
@@ -33,11 +37,26 @@ def beacon(zone: Path, /, *, id: str, mute: bool = False) -> None:
         )
     # Nothing may cut muting short.
     stop_on_signals()
-    loaded = load_zone(zone)
+    excerpt = Excerpt(zone)
+    muted = Beacon(zone_for_muting(excerpt, id), id)
     try:
-        Beacon(loaded, id).mute_for_good()
+        muted.mute_for_good()
     except RadioError as error:
         raise InputError(f"{id} could not be muted: {error}. Cut its power.") from error
     print(f"{id} is muted.", flush=True)
-    with PermitLink(loaded, id, is_beacon=True) as link, link.changing_to(None):
-        link.connection.wait_until_ready(1)
+    if not _announce_silence(excerpt, id):
+        print(f"Fusion could not be told, so it may count {id} as on the air until its beacon runs again.")
+
+
+def _announce_silence(excerpt: Excerpt, transmitter_id: str) -> bool:
+    """Failing is no fault. systemd 252 gives no credentials to a command that runs after an exit."""
+    logging.disable(logging.ERROR)
+    try:
+        address = excerpt.address()
+        with Connection(address.broker) as connection:
+            connection.publish(Topics(address.name).transmitter_state(transmitter_id), TransmitterState(on=False))
+            return connection.wait_until_ready(1)
+    except InputError:
+        return False
+    finally:
+        logging.disable(logging.NOTSET)

@@ -1,6 +1,7 @@
 """Sending a pilot from a Pluto."""
 
 import math
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -20,6 +21,8 @@ _LEAST_GAIN_DB = attributes.LEAST_TX_GAIN_DB + _STEP_DB
 
 
 class PlutoSenderSettings(SenderSettings, PlutoAddress):
+    unused_in_muting: ClassVar[dict[str, Any]] = SenderSettings.unused_in_muting | {"full_scale_dbm": 0}
+
     full_scale_dbm: Decibels
     """The EIRP of a full-scale tone at a transmit gain of 0 dB, with amplifier, cable and antenna."""
 

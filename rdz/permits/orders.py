@@ -1,22 +1,28 @@
-"""`rdz stop` and `rdz release`."""
+"""`rdz stop` and `rdz release`. They need only `name` and `broker` from the zone file."""
 
 import time
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 
-from rdz.errors import InputError
-from rdz.messages import Order, Permit
+from rdz.errors import InputError, listed
+from rdz.messages import Order
+from rdz.messages.overview import TransmitterRow, TransmitterTable
 from rdz.mqtt import Connection
 from rdz.terminal import JsonFlag, print_json
-from rdz.topics import ANY, Topics
-from rdz.zone.loading import load_zone
-from rdz.zone.values import Zone
+from rdz.topics import Topic, Topics
+from rdz.zone.excerpt import Excerpt
+from rdz.zone.schema import check_id
 
 _PATIENCE_S = 5.0
+_GOING_OFF_S = 2.0
+"""How long a transmitter is given to say that it is off, beside the wait for fusion's next period."""
 
 
 def stop(zone: Path, /, *, id: str | None = None, all: bool = False, reason: str = "", json: JsonFlag = False) -> None:
-    """Stop one transmitter or all, until `rdz release`. The stop outlives a restart.
+    """Stop one transmitter or all, until `rdz release`, and say which have gone off the air.
+
+    The stop outlives a restart. A mistake in the zone file does not hinder it, unless it is in `name` or `broker`.
 
     Example: `rdz stop zone.yaml --all --reason "the observatory rang"`
 
@@ -31,7 +37,7 @@ def stop(zone: Path, /, *, id: str | None = None, all: bool = False, reason: str
     reason
         For the permits and the record.
     """
-    _order(load_zone(zone), id, all, Order(stop=True, reason=reason[:200]), json)
+    _order(Excerpt(zone), id, all, Order(stop=True, reason=reason[:200]), json)
 
 
 def release(zone: Path, /, *, id: str | None = None, all: bool = False, json: JsonFlag = False) -> None:
@@ -48,46 +54,114 @@ def release(zone: Path, /, *, id: str | None = None, all: bool = False, json: Js
     all
         Lift the stop of all.
     """
-    _order(load_zone(zone), id, all, Order(stop=False), json)
+    _order(Excerpt(zone), id, all, Order(stop=False), json)
 
 
-def _order(zone: Zone, transmitter_id: str | None, everyone: bool, order: Order, as_json: bool) -> None:
+@dataclass(frozen=True)
+class _Answer:
+    rows: dict[str, TransmitterRow]
+    """Fusion's view of the transmitters that were ordered."""
+    has_come: bool
+
+
+def _order(zone: Excerpt, transmitter_id: str | None, everyone: bool, order: Order, as_json: bool) -> None:
     if everyone == (transmitter_id is not None):
         raise InputError("give either --id TRANSMITTER or --all.")
-    if transmitter_id is not None:
-        zone.transmitter(transmitter_id)
-    topics, names = Topics(zone.name), [transmitter_id] if transmitter_id else list(zone.transmitters)
-    topic = topics.order(transmitter_id) if transmitter_id else topics.order_for_all
-    with Connection(zone.broker, (topic.name, topics.permit(ANY).name)) as connection:
+    address = zone.address()
+    topics = Topics(address.name)
+    topic = topics.order_for_all if transmitter_id is None else topics.order(_checked(transmitter_id))
+    with Connection(address.broker, (topics.transmitters.name, topic.name)) as connection:
         if not connection.wait_until_ready(_PATIENCE_S):
             raise InputError(
-                f"the broker at {zone.broker} {connection.problem or 'does not answer'}, so nothing was ordered. "
+                f"the broker at {address.broker} {connection.problem or 'does not answer'}, so nothing was ordered. "
                 "To silence every transmitter that obeys permits, stop fusion."
             )
-        connection.publish(topic, order)
-        deadline_s = time.monotonic() + _PATIENCE_S
-        while (echo := connection.receive(deadline_s - time.monotonic())) and echo.payload != order.encode():
-            pass
-        if not echo:
-            raise InputError("the broker did not pass the order on. Use the operator's credentials.")
-        stopped = _confirmed(connection, topics, names, order.stop, 1 + 2 * min(zone.period_s, 5))
+        if transmitter_id is not None:
+            _check_known(zone, transmitter_id, connection, topics)
+        _send(connection, topic, order)
+        answer = _answer(connection, topics, transmitter_id, order.stop, _period_s(zone))
     if as_json:
-        print_json({"ordered": "stop" if order.stop else "release", "stopped": stopped})
-    elif len(stopped) < len(names):
-        print("The broker holds the order, but fusion has not answered. Permits lapse while it is away.")
+        stopped = {name: row.permit.by_operator for name, row in answer.rows.items()}
+        on_air = {name: row.power_dbm is not None for name, row in answer.rows.items()}
+        print_json({"ordered": "stop" if order.stop else "release", "stopped": stopped, "on_air": on_air})
+    elif not answer.has_come:
+        then = "Nothing is known of what is on the air" if order.stop else "Release again if the stop still holds then"
+        print(f"The broker holds the order, but fusion has not answered. Permits lapse until it is back. {then}.")
+    elif not answer.rows:
+        print(f"The broker holds the order, but fusion knows no transmitter {transmitter_id}. Check the id.")
     else:
-        for name, is_stopped in stopped.items():
-            held = "is stopped" if order.stop else "is still stopped, by another order or a newer one"
-            print(f"{name} {held if is_stopped else 'has no stop from an operator'}.")
+        for name, row in answer.rows.items():
+            print(_after_a_stop(name, row) if order.stop else _after_a_release(name, row))
 
 
-def _confirmed(connection: Connection, topics: Topics, names: list[str], stop: bool, wait_s: float) -> dict[str, bool]:
-    """Whether each transmitter's latest permit is an operator's stop."""
-    stopped: dict[str, bool] = {}
-    deadline_s = time.monotonic() + wait_s
-    while stopped != dict.fromkeys(names, stop) and time.monotonic() < deadline_s:
-        delivery = connection.receive(deadline_s - time.monotonic())
-        if delivery and (name := topics.permit(ANY).id_in(delivery.topic)) and name in names:
+def _checked(transmitter_id: str) -> str:
+    try:
+        return check_id(transmitter_id)
+    except ValueError as error:
+        raise InputError(f"--id: {error}") from error
+
+
+def _check_known(zone: Excerpt, transmitter_id: str, connection: Connection, topics: Topics) -> None:
+    """The typo may be in the file, so an id that fusion knows is good too."""
+    known = zone.transmitter_ids()
+    if not known or transmitter_id in known:
+        return
+    table = _next_table(connection, topics, time.monotonic() + 1, may_be_retained=True)
+    if not (table and transmitter_id in table.transmitters):
+        raise InputError(f"{zone.path}: has no transmitter {transmitter_id!r}. Use --all, or one of: {listed(known)}.")
+
+
+def _period_s(zone: Excerpt) -> float:
+    """For how long to wait, so a guess will do."""
+    with suppress(InputError, TypeError, ValueError):
+        return min(5.0, max(0.5, float(zone.value("period_s"))))
+    return 1.0
+
+
+def _send(connection: Connection, topic: Topic[Order], order: Order) -> None:
+    """A broker drops what its access list forbids without a word, so only the echo shows that it did not."""
+    connection.publish(topic, order)
+    deadline_s = time.monotonic() + _PATIENCE_S
+    while time.monotonic() < deadline_s and (echo := connection.receive(deadline_s - time.monotonic())):
+        if echo.payload == order.encode():
+            return
+    raise InputError("the broker did not pass the order on. Use the operator's credentials.")
+
+
+def _next_table(
+    connection: Connection, topics: Topics, deadline_s: float, may_be_retained: bool = False
+) -> TransmitterTable | None:
+    while time.monotonic() < deadline_s and (delivery := connection.receive(deadline_s - time.monotonic())):
+        if delivery.topic == topics.transmitters.name and (may_be_retained or not delivery.retained):
             with suppress(InputError):
-                stopped[name] = Permit.decode(delivery.payload).by_operator
-    return stopped
+                return TransmitterTable.decode(delivery.payload)
+    return None
+
+
+def _answer(connection: Connection, topics: Topics, transmitter_id: str | None, stop: bool, period_s: float) -> _Answer:
+    """Waits until the order has had its whole effect, or the time is up."""
+    answer, deadline_s = _Answer({}, False), time.monotonic() + 1 + 2 * period_s + _GOING_OFF_S
+    while table := _next_table(connection, topics, deadline_s):
+        answer = _Answer({n: row for n, row in table.transmitters.items() if transmitter_id in (None, n)}, True)
+        if all(
+            row.permit.by_operator == stop and not (stop and row.power_dbm is not None) for row in answer.rows.values()
+        ):
+            break
+    return answer
+
+
+def _after_a_stop(name: str, row: TransmitterRow) -> str:
+    if not row.permit.by_operator:
+        return f"{name}: fusion has not yet acted on the stop. Give it again, and check fusion's log."
+    if row.power_dbm is None:
+        return f"{name} is ordered off, and says that it is off the air."
+    return (
+        f"{name} is ordered off, but has not said that it obeys. It may STILL BE ON THE AIR, "
+        f"at {row.power_dbm:.1f} dBm. Switch it off at the source."
+    )
+
+
+def _after_a_release(name: str, row: TransmitterRow) -> str:
+    if row.permit.by_operator:
+        return f"{name} is still stopped. A stop of all and a stop of {name} are lifted separately."
+    return f"{name} has no stop from an operator."

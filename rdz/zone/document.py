@@ -29,18 +29,23 @@ class Section(BaseModel):
 SectionT = TypeVar("SectionT", bound=BaseModel)
 
 
+def read_settings_text(path: Path) -> str:
+    return read_text(path, MAX_BYTES, legacy_encoding="cp1252").replace("\N{NO-BREAK SPACE}", " ")
+
+
 class Document:
     """A YAML mapping in which every scalar is text or None.
 
     The schema decides what a scalar means. YAML's own guesses make `915e6` text, `no` false and `010` eight.
     """
 
-    def __init__(self, path: Path, writer: str | None = "rdz init") -> None:
+    def __init__(self, path: Path, writer: str | None = "rdz init", text: str | None = None) -> None:
+        """`text` is read in place of the file's."""
         self.path = path
         self._lines: dict[Keys, int] = {(): 1}
         self._problems: list[tuple[int, str]] = []
         self._values = 0
-        root = self._compose(read_text(path, MAX_BYTES, legacy_encoding="cp1252").replace("\N{NO-BREAK SPACE}", " "))
+        root = self._compose(read_settings_text(path) if text is None else text)
         if not isinstance(root, yaml.MappingNode):
             cure = f" `{writer}` writes such a file." if writer else ""
             raise InputError(f"{path}:1: expected lines of `key: value`.{cure}")
@@ -69,9 +74,11 @@ class Document:
             self.problem((key,), "expected a mapping from each id to its settings, such as `a: {...}`.")
         return value if isinstance(value, dict) else {}
 
-    def raise_problems(self) -> None:
-        if self._problems:
-            ordered = sorted(dict.fromkeys(self._problems), key=lambda problem: problem[0])
+    def raise_problems(self, within: Keys = ()) -> None:
+        """Raise for all problems, or for those of one part."""
+        part = tuple(".".join(map(str, within)) + end for end in ".:") if within else ""
+        if problems := [problem for problem in self._problems if problem[1].startswith(part)]:
+            ordered = sorted(dict.fromkeys(problems), key=lambda problem: problem[0])
             raise InputError("\n".join(f"{self.path}:{line}: {_printable(message)}" for line, message in ordered))
 
     def _compose(self, text: str) -> yaml.Node | None:

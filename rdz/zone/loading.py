@@ -27,14 +27,18 @@ _MAX_CAPTURE_SAMPLES = 2**24
 
 def load_zone(path: str | PathLike[str]) -> Zone:
     """Read and check a zone file. Raises `InputError` with a line for each problem."""
-    return _ZoneReader(Document(Path(path))).read()
+    return zone_of(Document(Path(path)))
+
+
+def zone_of(document: Document) -> Zone:
+    return _ZoneReader(document).read()
 
 
 def load_pilots(path: Path, sample_rate_hz: float | None) -> tuple[dict[str, Pilot], schema.Channel | None]:
     """The pilots of a zone file or of a pilots file, and its channel. `sample_rate_hz` stands in where it has none."""
     document = Document(path)
     if "transmitters" in document.content:
-        zone = _ZoneReader(document).read()
+        zone = zone_of(document)
         return zone.pilots, zone.channel
     for key in document.content.keys() - {"version", "channel", "pilots"}:
         document.problem((key,), "unknown key. A pilots file has `pilots`, and may have `channel`.")

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import entry_points
-from typing import Any, Generic, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 from pydantic import Field
 
@@ -54,6 +54,9 @@ class GainSettings(RadioSettings):
 
 class SenderSettings(Section):
     """A transmitter's `radio:` entry."""
+
+    unused_in_muting: ClassVar[dict[str, Any]] = {"licensed_hz": ()}
+    """Values that stand in for the file's when the radio is opened only to be muted."""
 
     kind: str
     licensed_hz: tuple[Frequency, ...] = ()

@@ -86,6 +86,32 @@ def test_the_mute_command_cleans_up_after_a_crash_of_everything(mast, beacon, rd
     next_message(listener, STATE, lambda state: not state["on"])
 
 
+@pytest.mark.parametrize(
+    "typo",
+    [
+        ("limit_dbm: -50}", "limit_dbm: -50"),
+        ("full_scale_dbm: 40", "ful_scale_dbm: 4O"),
+        ("center_hz: 915e6", "center_hz: 915"),
+        ("broker: ", "brocker: "),
+        ("x: 120, y: -40", "x: 12000"),
+    ],
+)
+def test_the_mute_command_works_whatever_else_is_wrong_in_the_zone_file(mast, rdz, typo):
+    beacon = Beacon(load_zone(mast.path), "t1")
+    with closing(beacon):
+        beacon.send(Grant(30, 30, 915e6))
+        mast.path.write_text(mast.path.read_text().replace(*typo))
+        assert mast.on_air()
+        assert "t1 is muted" in rdz("beacon", mast.path, "--id", "t1", "--mute")
+        assert not mast.on_air()
+
+
+def test_the_mute_command_does_not_guess_which_radio_is_meant(mast, rdz):
+    mast.path.write_text(mast.path.read_text().replace("full_scale_dbm", "seriall: abc, full_scale_dbm"))
+    assert "Did you mean `serial`" in rdz.refusal("beacon", mast.path, "--id", "t1", "--mute")
+    assert "t1, t2" in rdz.refusal("beacon", mast.path, "--id", "t3", "--mute")
+
+
 def test_a_reboot_or_a_meddler_is_noticed_and_put_right(mast, beacon, listener):
     for fault in ("retune", "reboot"):
         mast.pluto.inject(fault)
