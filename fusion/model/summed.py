@@ -82,6 +82,11 @@ class SummedPower:
         return level[:, 0].astype(np.float64)
 
 
+def prepare(sources: int) -> None:
+    """Do now what the first sum would: a daemon cannot spare the seconds that this takes on a busy machine."""
+    _draws(sources, FINE)
+
+
 @cache
 def _draws(dimensions: int, count: int) -> FloatArray:
     """Standard normal points from a Sobol sequence, with their mean and covariance made exact."""

@@ -136,7 +136,7 @@ class Governor:
         if state.center_hz != self._home_hz:
             return "move", f"on the zone's channel no useful power keeps the limit at {self._tightest(name, inputs)}"
         if state.power_dbm >= offer.wanted_dbm - 0.005:
-            return "continue", "all limits are kept"
+            return "continue", "it may send all that it asks for"
         if name in inputs.holds and offer.power_dbm > state.power_dbm:
             return "reduce", f"no permit rises while {inputs.holds[name]}"
         if inputs.is_prior:

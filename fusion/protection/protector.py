@@ -11,6 +11,7 @@ from fusion.estimation.path_gains import PathGains
 from fusion.estimation.real_power import Suspect
 from fusion.ingest.observations import Observations
 from fusion.ingest.sensors import FRESH_PERIODS
+from fusion.model import summed
 from fusion.protection import conditions
 from fusion.protection.alerts import Alerts
 from fusion.protection.compliance import Compliance
@@ -46,6 +47,7 @@ class Protector:
     def __init__(self, zone: Zone, remembered: Mapping[str, Any], now: Moment) -> None:
         self._zone, self._started_s = zone, now.steady_s
         self.targets = Targets(zone)
+        summed.prepare(len(zone.transmitters))
         self.governor = Governor(zone, remembered.get("permits", {}))
         self.alerts = Alerts(remembered.get("alerts", ()))
         self._limits = {target.name: LimitState(target) for target in self.targets.all}
