@@ -2,12 +2,17 @@
 
 import io
 import logging
+import os
+import re
 import sys
 from importlib.metadata import version
+from pathlib import Path
+from typing import Any
 
 from cyclopts import App, CycloptsError, Parameter
 
-from rdz.errors import InputError
+from rdz.errors import InputError, StartError
+from rdz.logs import print_error, start_logging
 
 COMMANDS = {
     "demo": ("sim_backend.demo.command:demo", "Run the whole system on a simulated zone."),
@@ -21,10 +26,12 @@ COMMANDS = {
     "fusion": ("fusion.commands.run:fusion", "Run the fusion daemon."),
     "dashboard": ("fusion.dashboard.command:dashboard", "Serve the live web page."),
     "beacon": ("node.commands.beacon:beacon", "Send a transmitter's pilot, and obey its permits."),
+    "reload": ("rdz.reloading:reload", "Make a running daemon read its zone file again."),
     "guard": ("rdz.permits.guard:guard", "Run your own transmitter only while it is permitted."),
     "stop": ("rdz.permits.orders:stop", "Stop one transmitter or all."),
     "release": ("rdz.permits.orders:release", "Lift a stop."),
     "accept": ("rdz.permits.acceptance:accept", "Take changed links as the new normal."),
+    "wait": ("rdz.wait:wait", "Wait until a running zone is in a given state."),
     "allowance": ("fusion.commands.allowance:allowance", "Say how much may be radiated from a place."),
     "export": ("fusion.commands.export:export", "Write stored readings as a survey."),
     "report": ("fusion.commands.report:report", "Write a compliance report."),
@@ -40,6 +47,8 @@ COMMANDS = {
     "reproduce": ("sim_backend.reproduce.command:reproduce", "Run the paper's experiments."),
     "schemas": ("rdz.schemas:schemas", "Print the JSON Schemas of the MQTT messages."),
 }
+_ROLES = {"stop": "operator", "release": "operator", "accept": "operator", "wait": "dashboard", "doctor": "node-{id}"}
+"""Commands that are typed by hand look for their role's credentials beside the zone file, if they are given none."""
 
 
 def app_for(arguments: list[str]) -> App:
@@ -61,13 +70,44 @@ def main(arguments: list[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A terminal that cannot show an id is no reason to lose the result.
         sys.stdout.reconfigure(errors="backslashreplace")
-    logging.basicConfig(format="%(levelname)s %(message)s")
+    start_logging()
     for package in ("rdz", "node", "fusion", "sim_backend"):
         logging.getLogger(package).setLevel(logging.INFO)
     try:
-        app_for(arguments)(arguments, exit_on_error=False, print_error=False)
+        _run(arguments)
     except (InputError, CycloptsError) as error:
-        print(error, file=sys.stderr)
+        print_error(error)
+        # The units do not restart after EX_CONFIG. They do after any other fault, such as a port that is in use.
+        is_lasting = isinstance(error, StartError | CycloptsError)
+        sys.exit(os.EX_CONFIG if is_lasting and os.environ.get("NOTIFY_SOCKET") else 2)
+    except PermissionError as error:
+        print_error(f"{error.filename or 'rdz'}: {error.strerror}. Check its permissions, or use sudo.")
         sys.exit(2)
     except KeyboardInterrupt:
         sys.exit(130)
+
+
+def _run(arguments: list[str]) -> None:
+    command, bound, _ = app_for(arguments).parse_args(arguments, exit_on_error=False, print_error=False)
+    if isinstance(bound.arguments.get("id"), str):
+        bound.arguments["id"] = _unescaped(bound.arguments["id"])
+    if folder := _credentials_beside_zone(arguments[0] if arguments else "", bound.arguments):
+        # Imported here, since it brings the MQTT client, which `rdz --help` can do without.
+        from rdz.mqtt.credentials import falling_back_on
+
+        with falling_back_on(folder):
+            command(*bound.args, **bound.kwargs)
+    else:
+        command(*bound.args, **bound.kwargs)
+
+
+def _credentials_beside_zone(name: str, given: dict[str, Any]) -> Path | None:
+    if name not in _ROLES or not isinstance(zone := given.get("zone"), Path):
+        return None
+    return zone.parent / "credentials" / _ROLES[name].format(id=given.get("id"))
+
+
+def _unescaped(instance: str) -> str:
+    r"""An id from a unit's name, where `école` is `\xc3\xa9cole`. systemd's own %I would turn a dash into a slash."""
+    escape = re.compile(rb"\\x([0-9a-fA-F]{2})")
+    return os.fsdecode(escape.sub(lambda found: bytes([int(found[1], 16)]), os.fsencode(instance)))

@@ -98,11 +98,6 @@ def test_the_tutorial_ends_in_a_report_of_its_leak(program, tmp_path):
     (tmp_path / "site.yaml").write_text(blocks("yaml", "tutorial.md")[0].replace("18883", port))
     script = "\n".join(blocks("sh", "tutorial.md")).replace("18883", port)
     script = script.replace("rdz dashboard zone.yaml", "rdz dashboard zone.yaml --port 0")
-    script = script.replace("rdz fusion zone.yaml", "rdz fusion zone.yaml 2> fusion.log")
-    # A reader would look at the page, and wait for as long as their computer needs.
-    script = script.replace(
-        "sleep 20", "until grep -qs 'all limits are kept\\|to keep the limit' fusion.log; do sleep 0.2; done"
-    )
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
     shell = subprocess.Popen(["bash", "-ec", script], cwd=tmp_path, env=environment, start_new_session=True)
     try:

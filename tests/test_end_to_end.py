@@ -43,10 +43,14 @@ def test_a_report_sent_by_hand_is_used_like_a_nodes(zone, listener, spawn, mosqu
     spawn("fusion", zone)
     assert next_message(listener, DISH)["state"] == "unknown"
     sources = {"t1": {"detected": True, "power_db": -41.0}, "t2": {"detected": True, "power_db": -75.0}}
-    report = json.dumps({"v": 1, "time": format_time(time.time()), "unit": "dBm", "sources": sources})
     address = ["-h", mosquitto.address.host, "-p", str(mosquitto.address.port)]
-    subprocess.run(
-        [program("mosquitto_pub"), *address, "-q", "1", "-t", "rdz/field/node/s0/report", "-m", report], check=True
-    )
-    dish = next_message(listener, DISH, lambda message: message["state"] != "unknown")
+
+    def is_judged(message):
+        """Like a node, it reports each period: on a busy machine one report goes stale before the fit is done."""
+        report = json.dumps({"v": 1, "time": format_time(time.time()), "unit": "dBm", "sources": sources})
+        topic = "rdz/field/node/s0/report"
+        subprocess.run([program("mosquitto_pub"), *address, "-q", "1", "-t", topic, "-m", report], check=True)
+        return message["state"] != "unknown"
+
+    dish = next_message(listener, DISH, is_judged)
     assert (dish["state"], dish["power_dbm"]) == ("violation", pytest.approx(-41, abs=2))
