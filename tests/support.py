@@ -35,12 +35,12 @@ sensors:
 
 
 class Mosquitto:
-    def __init__(self, program, folder, address=None):
+    def __init__(self, program, folder, address=None, settings=""):
         """With an address, the folder holds a configuration already."""
         self.address = address or BrokerAddress(LOOPBACK, free_port())
         configuration = folder / "mosquitto.conf"
         if not address:
-            tuning = "max_queued_messages 20000\nmax_inflight_messages 200\nset_tcp_nodelay true"
+            tuning = "max_queued_messages 20000\nmax_inflight_messages 200\nset_tcp_nodelay true\n" + settings
             configuration.write_text(f"listener {self.address.port} {LOOPBACK}\nallow_anonymous true\n{tuning}\n")
         self._command = [program, "-c", configuration]
 
