@@ -3,9 +3,8 @@
 from pathlib import Path
 
 from fusion.dashboard.server import Dashboard
-from rdz.service import serve
+from rdz.service import load_at_start, serve
 from rdz.terminal import Port
-from rdz.zone.loading import load_zone
 
 
 def dashboard(zone: Path, /, *, port: Port = 8080, host: str = "127.0.0.1", tiles: str | None = None) -> None:
@@ -24,7 +23,7 @@ def dashboard(zone: Path, /, *, port: Port = 8080, host: str = "127.0.0.1", tile
     tiles
         A background map for a zone that is tied to the Earth, such as https://HOST/{z}/{x}/{y}.png.
     """
-    name = load_zone(zone).name
+    name = load_at_start(zone).name
     with Dashboard(host, port, tiles) as server:
         print(f"The dashboard of {name} is at {server.url}", flush=True)
         serve(zone, server.run)

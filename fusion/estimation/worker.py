@@ -1,6 +1,5 @@
 """The process in which fits and maps run, so that they share neither the interpreter nor a crash with permits."""
 
-import logging
 import os
 import signal
 import subprocess
@@ -15,6 +14,7 @@ from typing import Any, Protocol
 
 from fusion.estimation.refitter import Refitter
 from rdz.errors import InputError
+from rdz.logs import start_logging
 
 _LONGEST_CALL_S = 600.0
 _ALLOCATOR = {"MALLOC_MMAP_THRESHOLD_": "1000000", "MALLOC_TRIM_THRESHOLD_": "32000000"}
@@ -103,7 +103,7 @@ StartWorker = Callable[[Refitter], Worker]
 
 def serve(descriptor: int) -> None:
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
-    logging.basicConfig(format="%(levelname)s %(message)s")
+    start_logging()
     # Standard input closes when fusion ends, however it does.
     threading.Thread(target=lambda: os.read(0, 1) or os._exit(0), daemon=True).start()
     os.nice(5)

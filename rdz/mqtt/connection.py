@@ -23,6 +23,7 @@ from paho.mqtt.enums import CallbackAPIVersion
 from rdz.messages import MAX_MESSAGE_BYTES, Message, Status
 from rdz.mqtt.broker_address import BrokerAddress
 from rdz.mqtt.credentials import Credentials
+from rdz.mqtt.failures import connect_failure, early_close, refusal
 from rdz.topics import Topic
 
 log = logging.getLogger(__name__)
@@ -82,13 +83,16 @@ class Connection:
         self._changed = threading.Condition()
         self._ready = False
         self._closed = False
+        self._credentials = Credentials.from_environment()
+        self._is_answered = False
+        self._socket_error: BaseException | None = None
         self._sender = threading.Thread(target=self._send_forever, name="mqtt-sender", daemon=True)
         # Clients that share an id evict each other for ever, so the id is random.
         self._client = paho.Client(CallbackAPIVersion.VERSION2, client_id=f"rdz{uuid.uuid4().hex[:20]}")
         self._configure()
 
     def _configure(self) -> None:
-        client = self._client
+        client, credentials = self._client, self._credentials
         client.suppress_exceptions = True
         client.reconnect_delay_set(1, 8)
         client.max_inflight_messages_set(_MAX_IN_FLIGHT)
@@ -96,12 +100,15 @@ class Connection:
         # Nagle's algorithm would hold a permit back until the packet before it is acknowledged.
         client.on_socket_open = lambda _client, _data, link: link.setsockopt(IPPROTO_TCP, TCP_NODELAY, 1)  # type: ignore[attr-defined]
         # paho gives no reason, but calls this while it handles the exception.
-        client.on_connect_fail = lambda *_: self._lost(f"cannot be reached ({sys.exception()})")
-        client.on_disconnect = lambda *_: self._lost(_GONE)
+        client.on_connect_fail = lambda *_: self._lost(connect_failure(sys.exception(), self.address, credentials))
+        # An error on an open socket reaches only its log.
+        errors = logging.Logger("paho", logging.ERROR)
+        errors.addFilter(self._note_socket_error)
+        client.enable_logger(errors)
+        client.on_disconnect = self._on_disconnect
         client.on_subscribe = self._on_subscribe
         client.on_publish = self._on_publish
         client.on_message = self._on_message
-        credentials = Credentials.from_environment()
         if credentials.username:
             client.username_pw_set(credentials.username, credentials.password)
         if self.address.tls:
@@ -188,8 +195,9 @@ class Connection:
             self._client.publish(topic, payload, qos=1, retain=retained)
 
     def _on_connect(self, _client: paho.Client, _data: Any, _flags: Any, reason: Any, _properties: Any) -> None:
+        self._is_answered = True
         if reason.is_failure:
-            self._lost(f"refuses the connection ({reason})")
+            self._lost(refusal(reason, self._credentials))
             return
         log.debug("connected to %s", self.address)
         with self._changed:
@@ -228,6 +236,19 @@ class Connection:
             self._ready, self.problem = True, None
             self._send_subscriptions()
             self._changed.notify_all()
+
+    def _note_socket_error(self, _: logging.LogRecord) -> bool:
+        self._socket_error = sys.exception()
+        return False
+
+    def _on_disconnect(self, _client: paho.Client, _data: Any, _flags: Any, reason: Any, _properties: Any) -> None:
+        if self._is_answered or self._closed:
+            self._lost(_GONE)
+        elif reason == "Keep alive timeout":
+            self._lost("does not answer")
+        else:
+            self._lost(early_close(self._socket_error, self.address, self._credentials))
+        self._is_answered, self._socket_error = False, None
 
     def _lost(self, how: str) -> None:
         with self._changed:
