@@ -1,10 +1,12 @@
 """A zone's own certificate authority."""
 
+from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
 from ipaddress import ip_address
 from typing import Self
 
 from cryptography import x509
+from cryptography.exceptions import InvalidSignature
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
@@ -12,6 +14,7 @@ from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 _VALID_FROM = datetime(1970, 1, 1, tzinfo=UTC)
 """A Pi that has lost the time must still connect, or nobody learns that it has."""
 _LIFE = timedelta(days=20 * 365)
+_LIST_VALID_UNTIL = datetime(9999, 1, 1, tzinfo=UTC)
 
 
 class Authority:
@@ -20,7 +23,8 @@ class Authority:
     def __init__(self, cert: str, key: str) -> None:
         """Raises `ValueError` if they are not what `create` made."""
         self.cert, self.key = cert, key
-        self._name = x509.load_pem_x509_certificate(cert.encode()).subject
+        self._own = _parsed(cert)
+        self._name = self._own.subject
         loaded = serialization.load_pem_private_key(key.encode(), None)
         if not isinstance(loaded, ec.EllipticCurvePrivateKey):
             raise ValueError("the key is of another kind")
@@ -42,6 +46,42 @@ class Authority:
         if hosts:
             draft = draft.add_extension(x509.SubjectAlternativeName(map(_host, hosts)), False)
         return _signed(draft, key, self._key)
+
+    def has_issued(self, cert: str) -> bool:
+        try:
+            _parsed(cert).verify_directly_issued_by(self._own)
+        except (ValueError, TypeError, InvalidSignature):
+            return False
+        return True
+
+    def revocation_list(self, certs: Iterable[str]) -> str:
+        """A broker refuses every client while its list is out of date, so this one is valid whenever they are."""
+        entries = [x509.RevokedCertificateBuilder(serial_of(cert), _VALID_FROM).build() for cert in certs]
+        draft = x509.CertificateRevocationListBuilder(self._name, _VALID_FROM, _LIST_VALID_UNTIL, [], entries)
+        return draft.sign(self._key, hashes.SHA256()).public_bytes(serialization.Encoding.PEM).decode()
+
+
+def serial_of(cert: str) -> int:
+    return _parsed(cert).serial_number
+
+
+def holder_of(cert: str) -> str:
+    return str(_parsed(cert).subject.get_attributes_for_oid(NameOID.COMMON_NAME)[0].value)
+
+
+def hosts_of(cert: str) -> list[str]:
+    """The names and addresses in a server's certificate."""
+    names = (one.value for one in _parsed(cert).extensions if isinstance(one.value, x509.SubjectAlternativeName))
+    return [str(host.value) for hosts in names for host in hosts]
+
+
+def as_in_certificates(host: str) -> str:
+    """The one spelling of a name or address. Raises `ValueError` if it is neither."""
+    return str(_host(host).value).lower()
+
+
+def _parsed(cert: str) -> x509.Certificate:
+    return x509.load_pem_x509_certificate(cert.encode())
 
 
 def _named(text: str) -> x509.Name:

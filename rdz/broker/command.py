@@ -1,28 +1,23 @@
 """`rdz broker`."""
 
 import getpass
-import hashlib
 import logging
 import pwd
-import secrets
-import shutil
-from base64 import b64encode
+from dataclasses import asdict
 from pathlib import Path
 
 from rdz.broker.access import roles_of
-from rdz.broker.certificates import Authority
-from rdz.errors import InputError
-from rdz.files import read_text, replacing
-from rdz.messages import MAX_MESSAGE_BYTES
+from rdz.broker.certificates import as_in_certificates
+from rdz.broker.configuration import is_included
+from rdz.broker.folder import Changes, write_folder
+from rdz.broker.settings import Settings
+from rdz.errors import InputError, listed
 from rdz.mqtt.broker_address import is_loopback
 from rdz.terminal import JsonFlag, print_json
 from rdz.zone.loading import load_zone
 from rdz.zone.values import Zone
 
 log = logging.getLogger(__name__)
-
-_HASH_ROUNDS = 101
-"""Mosquitto's own number. The passwords are random, so more would only slow a thousand nodes that reconnect."""
 
 
 def broker(
@@ -32,10 +27,15 @@ def broker(
     out: Path,
     user: str | None = None,
     host: list[str] | None = None,
+    remove_host: list[str] | None = None,
     certificates: bool = False,
+    passwords: bool = False,
+    revoke: list[str] | None = None,
     json: JsonFlag = False,
 ) -> None:
-    """Write a zone's Mosquitto configuration, access list and credentials. Those that exist are kept.
+    """Write a zone's Mosquitto configuration, access list and credentials.
+
+    Run again, it keeps the credentials that exist and the flags that it was given before.
 
     Example: `rdz broker zone.yaml --out secure`
 
@@ -46,116 +46,108 @@ def broker(
     out
         The folder to write to.
     user
-        The account that Mosquitto runs as, which is given its files. By default your own.
+        The account that Mosquitto runs as, which is given its files. At first, your own.
     host
         A further name or address for the broker's certificate.
+    remove_host
+        A name or address to take out of the broker's certificate.
     certificates
         Clients show certificates instead of passwords.
+    passwords
+        Clients go back to passwords.
+    revoke
+        Cancel a role's leaked password or certificate, and give it a new one. A role is such as node-s01.
     """
-    loaded, out, user = load_zone(zone), out.absolute(), user or getpass.getuser()
-    if certificates and not loaded.broker.tls:
-        raise InputError(f"{zone}: broker: certificates need TLS. Make it mqtts://{loaded.broker.host}:8883.")
-    if not (loaded.broker.tls or is_loopback(loaded.broker.host)):
-        log.warning("%s: the broker has no TLS, so passwords cross the network in clear. Use mqtts://.", zone)
+    loaded, out = load_zone(zone), out.absolute()
+    if certificates and passwords:
+        raise InputError("give either --certificates or --passwords.")
     try:
-        pwd.getpwnam(user)
-    except KeyError:
-        raise InputError(f"there is no account {user!r}. Install Mosquitto first, or leave out --user.") from None
-    try:
-        _write_all(loaded, out, user, host or [], certificates)
+        before = Settings.found_in(out)
+        earlier = before or Settings(getpass.getuser(), certificates=False, hosts=())
+        settings = Settings(
+            user or earlier.user,
+            certificates or (earlier.certificates and not passwords),
+            _hosts(loaded, earlier.hosts, host or [], remove_host or []),
+        )
+        _check(loaded, settings)
+        changes = write_folder(loaded, out, settings, revoke or [])
     except OSError as error:
-        raise InputError(f"{error.filename}: cannot be set up: {error.strerror}. Check its permissions.") from error
+        cure = "Run it with sudo." if isinstance(error, PermissionError) else "Check the folder."
+        raise InputError(f"{error.filename}: cannot be set up: {error.strerror}. {cure}") from error
+    except InputError:
+        raise
     except ValueError as error:
         raise InputError(f"{out}: {str(error).rstrip('.')}.") from error
     if json:
         folders = {role: str(out / "credentials" / role) for role in roles_of(loaded)}
-        return print_json({"configuration": str(out / "mosquitto.conf"), "credentials": folders})
-    print(f"Start the broker with: mosquitto -c {out / 'mosquitto.conf'}")
-    print(f"Give each machine only its own folder from {out / 'credentials'}, and name that in RDZ_CREDENTIALS.")
+        result = {"configuration": str(out / "mosquitto.conf"), "credentials": folders, "revoked": revoke or []}
+        return print_json(result | asdict(settings) | asdict(changes))
+    if before:
+        _print_changes(before, settings, changes, revoke or [])
+    start = "sudo systemctl restart mosquitto" if is_included(out) else f"mosquitto -c {out / 'mosquitto.conf'}"
+    print(f"{'Nothing takes effect until you restart' if before else 'Start'} the broker with: {start}")
+    if not before:
+        print(f"Give each machine only its own folder from {out / 'credentials'}, and name that in RDZ_CREDENTIALS.")
 
 
-def _write_all(zone: Zone, out: Path, user: str, hosts: list[str], certificates: bool) -> None:
-    own = out / "mosquitto"
-    out.mkdir(parents=True, exist_ok=True)
-    for folder in (own, out / "credentials"):
-        folder.mkdir(mode=0o700, exist_ok=True)
-    authority = _authority(out / "authority", zone.name) if zone.broker.tls else None
-    hashes, rules = [], []
-    for name, role in roles_of(zone).items():
-        folder, username = out / "credentials" / name, f"{name}@{zone.name}"
-        _write(folder / "username", username)
-        if authority:
-            _write(folder / "ca", authority.cert)
-        if not certificates:
-            if not (folder / "password").exists():
-                _write(folder / "password", secrets.token_urlsafe(24))
-            hashes.append(f"{username}:{_hashed(_read(folder / 'password'))}")
-        elif authority and not (folder / "cert").exists():
-            if len(username.encode()) > 64:
-                raise InputError(f"{username} is too long for a certificate. Shorten the id, or use passwords.")
-            _write_pair(folder, authority.issue(username, []))
-        rules += [
-            f"user {username}",
-            *(f"topic read {t}" for t in role.reads),
-            *(f"topic write {t}" for t in role.writes),
-        ]
-    _write(own / "passwords", "\n".join(hashes))
-    _write(own / "access", "\n".join(rules))
-    if authority:
-        _write(own / "ca", authority.cert)
-        _write_pair(own, authority.issue("broker", [zone.broker.host, *hosts]))
-    for path in (own, *own.iterdir()):
-        shutil.chown(path, user)
-    with replacing(out / "mosquitto.conf") as scratch:
-        scratch.write_text("\n".join(_configuration(zone, own, user, certificates)) + "\n")
+def _hosts(zone: Zone, earlier: tuple[str, ...], added: list[str], removed: list[str]) -> tuple[str, ...]:
+    if not zone.broker.tls:
+        return ()
+    hosts = dict.fromkeys(map(_spelled, (zone.broker.host, *earlier, *added)))
+    for name in dict.fromkeys(map(_spelled, removed)):
+        if name == _spelled(zone.broker.host):
+            raise InputError(f"--remove-host: the zone file's broker is {name}. Change that first.")
+        if name not in hosts:
+            raise InputError(f"--remove-host: the certificate does not name {name}. It names {', '.join(hosts)}.")
+        del hosts[name]
+    return tuple(hosts)
 
 
-def _configuration(zone: Zone, own: Path, user: str, certificates: bool) -> list[str]:
-    address = zone.broker
-    lines = [
-        f"# The broker of zone {zone.name}. `rdz broker` writes this file anew each time.",
-        f"user {user}",
-        "allow_anonymous false",
-        f"acl_file {own / 'access'}",
-        f"password_file {own / 'passwords'}",
-        f"max_packet_size {MAX_MESSAGE_BYTES}",
-        "# At the usual 1,000, Mosquitto would drop a large zone's reports whenever fusion paused.",
-        "max_queued_messages 20000",
-        "max_queued_bytes 67108864",
-        "max_inflight_messages 200",
-        "set_tcp_nodelay true",
-        f"listener {address.port} {address.host if is_loopback(address.host) else ''}".rstrip(),
-    ]
-    if address.tls:
-        lines += [f"{name}file {own / name}" for name in ("ca", "cert", "key")]
-    return lines + ["require_certificate true", "use_identity_as_username true"] * certificates
+def _spelled(host: str) -> str:
+    try:
+        spelled = as_in_certificates(host)
+    except ValueError:
+        spelled = ""
+    if not spelled:
+        raise InputError(f"{host!r} is no host name or address. Give one such as fusion.example.org or 10.0.0.1.")
+    return spelled
 
 
-def _authority(folder: Path, zone_name: str) -> Authority:
-    if not (folder / "cert").exists():
-        created = Authority.create(zone_name)
-        _write_pair(folder, (created.cert, created.key))
-    return Authority(_read(folder / "cert"), _read(folder / "key"))
+def _check(zone: Zone, settings: Settings) -> None:
+    if settings.certificates and not zone.broker.tls:
+        raise InputError(
+            f"{zone.path}: broker: certificates need TLS. Make it mqtts://{zone.broker.host}:8883, or give --passwords."
+        )
+    if not (zone.broker.tls or is_loopback(zone.broker.host)):
+        log.warning("%s: the broker has no TLS, so passwords cross the network in clear. Use mqtts://.", zone.path)
+    try:
+        pwd.getpwnam(settings.user)
+    except KeyError:
+        raise InputError(
+            f"there is no account {settings.user!r}. Install Mosquitto first, or give another --user."
+        ) from None
 
 
-def _hashed(password: str) -> str:
-    salt = secrets.token_bytes(12)
-    digest = hashlib.pbkdf2_hmac("sha512", password.encode(), salt, _HASH_ROUNDS)
-    return f"$7${_HASH_ROUNDS}${b64encode(salt).decode()}${b64encode(digest).decode()}"
+def _print_changes(before: Settings, now: Settings, changes: Changes, revoked: list[str]) -> None:
+    earlier, present = _flags(before), _flags(now)
+    lists = {
+        "Kept": [flag for flag in present if flag in earlier],
+        "Set": [flag for flag in present if flag not in earlier],
+        "Dropped": [flag for flag in earlier if flag not in present],
+    }
+    for verb, flags in lists.items():
+        if flags:
+            print(f"{verb}: {' '.join(flags)}")
+    if revoked:
+        print(f"Revoked: the old credentials of {', '.join(revoked)}.")
+    if changes.removed:
+        print(f"Shut out, since the zone no longer has them: {listed(changes.removed)}.")
+    if changes.new:
+        print(f"New credentials, to be copied to their machines: {listed(changes.new)}.")
+    else:
+        print("No machine needs new credentials.")
 
 
-def _read(path: Path) -> str:
-    return read_text(path, 2**20).rstrip("\r\n")
-
-
-def _write_pair(folder: Path, pair: tuple[str, str]) -> None:
-    """The certificate goes last, since it is what shows that the pair exists."""
-    _write(folder / "key", pair[1])
-    _write(folder / "cert", pair[0])
-
-
-def _write(path: Path, text: str) -> None:
-    path.parent.mkdir(mode=0o700, exist_ok=True)
-    with replacing(path) as scratch:
-        scratch.touch(mode=0o600)
-        scratch.write_text(text.rstrip("\n") + "\n", encoding="utf-8")
+def _flags(settings: Settings) -> list[str]:
+    kind = "--certificates" if settings.certificates else "--passwords"
+    return [f"--user {settings.user}", kind, *(f"--host {host}" for host in settings.hosts)]
