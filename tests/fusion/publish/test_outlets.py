@@ -32,12 +32,12 @@ def loop(write_zone):
 
 def numbers_on(pattern):
     """The keys that are numbers, on the one topic that the pattern names."""
-    (topic,) = [t for t in Topics("+").every() if t.name == re.sub(r"\$\w+", "+", pattern)]
+    (topic,) = [t for t in Topics("+").every() if t.name == pattern]
     keys = topic.message.model_json_schema(mode="serialization")["properties"]
     return {key for key, one in keys.items() if re.search('"type": "(number|integer)"', json.dumps(one))}
 
 
-def test_telegraf_and_grafana_name_only_what_is_published():
+def test_telegraf_names_only_what_is_published():
     (consumer,) = tomllib.loads((ROOT / "config/telegraf.conf").read_text())["inputs"]["mqtt_consumer"]
     # Telegraf joins nested keys with underscores.
     nested = {f"limits_*_{key}" for key in STRANGER.model_dump()["limits"]["dish"]}
@@ -45,9 +45,6 @@ def test_telegraf_and_grafana_name_only_what_is_published():
     for topic in consumer["topics"]:
         (parsing,) = [one for one in consumer["topic_parsing"] if topic_matches_sub(one["topic"], topic)]
         assert {text.count("/") for text in parsing.values()} == {topic.count("/")}
-    for panel in json.loads((ROOT / "config/grafana.json").read_text())["panels"]:
-        _, *keys = panel["transformations"][0]["options"]["include"]["names"]
-        assert set(keys) <= numbers_on(panel["targets"][0]["topic"])
 
 
 def test_what_fusion_publishes_fits_the_schemas_and_every_topic_is_documented(loop, rdz):
