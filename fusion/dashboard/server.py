@@ -96,6 +96,8 @@ class _Handler(BaseHTTPRequestHandler):
         else:
             self._answer(HTTPStatus.NOT_FOUND, b"There is no such page.")
 
+    do_HEAD = do_GET
+
     def do_POST(self) -> None:
         # Another site's page cannot send JSON here without asking first, and is not answered when it asks.
         is_ours = self._is_meant_for_us() and self.headers.get_content_type() == "application/json"
@@ -139,4 +141,5 @@ class _Handler(BaseHTTPRequestHandler):
         self.send_header("X-Content-Type-Options", "nosniff")
         self.send_header("Cache-Control", "no-store")
         self.end_headers()
-        self.wfile.write(body)
+        if self.command != "HEAD":
+            self.wfile.write(body)

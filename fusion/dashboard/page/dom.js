@@ -33,6 +33,21 @@ export function duration(seconds) {
   return `${Math.round(seconds / size)} ${unit}`;
 }
 
+export const seconds = (time) => Date.parse(time) / 1000;
+
+const TIME = { hour: "2-digit", minute: "2-digit", second: "2-digit", hourCycle: "h23", timeZoneName: "short" };
+const TODAY = new Intl.DateTimeFormat([], TIME), ANY_DAY = new Intl.DateTimeFormat([], { ...TIME, year: "numeric", month: "short", day: "numeric" });
+
+// In the browser's time zone, which is named. A time that is not of today has its date.
+export function clockTime(time) {
+  const date = new Date(time);
+  return (date.toDateString() === new Date().toDateString() ? TODAY : ANY_DAY).format(date);
+}
+
+export const megahertz = (hertz) => `${Number((hertz / 1e6).toFixed(6))}\u00a0MHz`;
+
+export const someOf = (names) => `${names.slice(0, 3).join(", ")}${names.length > 3 ? ` and ${names.length - 3} more` : ""}`;
+
 // The server gives this age to a message that is dated ahead.
 export const ago = (seconds) => (seconds >= 1e9 ? "at an unknown time" : `${duration(seconds)} ago`);
 

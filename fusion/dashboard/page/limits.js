@@ -1,12 +1,11 @@
 // A card for each limit, and the profile along the boundary.
 
 import { drawChart } from "./chart.js";
-import { byId, compass, element, figure, number, percent, pill, sentence } from "./dom.js";
+import { byId, compass, element, figure, number, percent, pill, seconds, sentence } from "./dom.js";
 
 const SHARE_COLOURS = ["#56b4e9", "#e69f00", "#cc79a7", "#f0e442", "#0072b2", "#9aa8b9"];
 const BASES = { measured: "measured", terrain: "terrain", vouched: "vouched for", free_space: "free space" };
 const seen = new Map();
-const seconds = (time) => Date.parse(time) / 1000;
 
 export function limitsOf(feed) {
   const limits = Object.keys(feed.get("fusion/zone")?.receivers ?? {}).map((name) => [name, `receiver/${name}`]);

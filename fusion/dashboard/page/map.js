@@ -1,14 +1,14 @@
 // The map: drawing it, moving about on it, and asking it about a place.
 
-import { byId, colour, duration, element, freshPen, number, percent, roundStep } from "./dom.js";
+import { byId, colour, duration, element, freshPen, number, percent, pill, roundStep, update } from "./dom.js";
 import { contour, layersOf, paint, paintRamp } from "./layers.js";
-import { outline, pathOf, within, write } from "./pen.js";
+import { mark, outline, pathOf, within, write } from "./pen.js";
 import { excessOf } from "./power.js";
+import { drawSensors, sensorNear, sensorsOf } from "./sensor_marks.js";
 import { boundsOf, drawRegion, labelRegion, regionOf } from "./stranger.js";
 import { drawTiles } from "./tiles.js";
-import { watchedSensor, watchSensor } from "./waterfall.js";
+import { revealWaterfall, watchedSensor, watchSensor } from "./waterfall.js";
 
-const SENSOR_COLOURS = { ok: "ok", warning: "warning", fault: "violation", silent: "violation" };
 const RINGED = { stray: "unexplained power", pilot: "pilot lost", outside: "outside the zone", fallen: "fallen" };
 const CAVEATS = {
   deaf: "No sensor hears any pilot.",
@@ -16,8 +16,8 @@ const CAVEATS = {
   stray: "The map leaves out unexplained power.",
   unattributed: "The sensors hear more than is declared.",
 };
-const MOST_LABELS = 8, REACH_PX = 12;
-const LEAST_ZOOM = 1 / 256, LEAST_AUTOMATIC_ZOOM = 1 / 2, MOST_ZOOM = 16;
+const MOST_LABELS = 8, REACH_PX = 12, TOUCH_REACH_PX = 24;
+const LEAST_ZOOM = 1 / 256, LEAST_AUTOMATIC_ZOOM = 1 / 2, MOST_ZOOM = 64;
 const canvas = byId("map"), picture = document.createElement("canvas");
 let feed, view, layers = new Map(), chosen = "Summed power", limitLine = [];
 let zoom = 1, shift = [0, 0], isAutomatic = true, probe = null, onPick = null;
@@ -119,37 +119,26 @@ function draw() {
   outline(pen, new Path2D(`M12 ${height - 16}v5h${barM * scale}v-5`), "#fff", 1.5);
   write(pen, barM >= 1000 ? `${barM / 1000} km` : `${barM} m`, 16, height - 17);
   showProbe(pen);
+  showWatchedSensor();
 }
 
 function drawRadios(pen, layout) {
-  const mark = ({ x, y }, shape, fill, label) => {
-    const [left, top] = view.toScreen([x, y]), path = new Path2D(`M${left} ${top}${shape}`);
-    outline(pen, path, "#0c1118", 2.5);
-    Object.assign(pen, { fillStyle: fill }).fill(path);
-    const room = label && pen.measureText(label).width + 12;
-    if (label) write(pen, label, left + room < view.width ? left + 14 : view.width - room + 8, top + (left + room < view.width ? 4 : -14));
-  };
-  const sensors = Object.entries(feed.get("fusion/sensors")?.sensors ?? {}), r = sensors.length > 100 ? 2.2 : 4.5;
-  const fills = Object.fromEntries(Object.entries(SENSOR_COLOURS).map(([state, name]) => [state, colour(name)]));
-  // A sensor in trouble differs in shape as well as in colour, and is drawn last.
-  const circle = `m${-r} 0a${r} ${r} 0 1 0 ${2 * r} 0a${r} ${r} 0 1 0 ${-2 * r} 0`, square = "m-5-5h10v10h-10z";
-  const troubled = sensors.filter(([, sensor]) => sensor.state !== "ok");
-  for (const [, sensor] of sensors) if (sensor.state === "ok") mark(sensor, circle, fills.ok);
-  for (const [name, sensor] of troubled) mark(sensor, square, fills[sensor.state], troubled.length < 9 && name);
-  for (const [name, sensor] of sensors.filter(([one]) => one === watchedSensor())) {
-    mark(sensor, "m-10 0a10 10 0 1 0 20 0a10 10 0 1 0-20 0", "#fff");
-    mark(sensor, sensor.state === "ok" ? circle : square, fills[sensor.state], name);
-  }
-  for (const [name, one] of Object.entries(feed.get("fusion/transmitters")?.transmitters ?? {})) {
+  const transmitters = Object.entries(feed.get("fusion/transmitters")?.transmitters ?? {}).map(([name, one]) => {
     const excess = excessOf(feed, name), fill = excess ? colour("violation") : one.power_dbm === null ? colour("soft") : "#fff";
-    mark(one, "m0-9l8 14h-16z", fill, excess ? `${name}: ${excess}` : name);
-  }
-  for (const [name, site] of Object.entries(layout.receivers)) {
+    return [one, "m0-9l8 14h-16z", fill, excess ? `${name}: ${excess}` : name];
+  });
+  const receivers = Object.entries(layout.receivers).flatMap(([name, site]) => {
     const fill = colour(feed.get(`receiver/${name}`)?.state ?? "unknown");
     outline(pen, pathOf(view, [site.area]), fill, 2);
-    mark(site, "m0-11l11 11l-11 11l-11-11z", "#fff");
-    mark(site, "m0-7l7 7l-7 7l-7-7z", fill, name);
-  }
+    return [[site, "m0-11l11 11l-11 11l-11-11z", "#fff", ""], [site, "m0-7l7 7l-7 7l-7-7z", fill, name]];
+  });
+  // These lie over the sensors, whose names must leave room for them.
+  const radios = [...transmitters, ...receivers];
+  drawSensors(pen, view, feed, radios.map(([{ x, y }, , , label]) => {
+    const [left, top] = view.toScreen([x, y]);
+    return [left - 7, top - 8, left + 17 + pen.measureText(label).width, top + 8];
+  }));
+  for (const radio of radios) mark(pen, view, ...radio);
 }
 
 // An alert beyond the map's edge is drawn at that edge, with a dashed ring and the name of its place.
@@ -197,29 +186,54 @@ function showProbe(pen) {
   );
 }
 
-function sensorNear([x, y]) {
-  const sensors = Object.entries(feed.get("fusion/sensors")?.sensors ?? {});
-  const [nearest] = sensors.map(([name, one]) => ({ name, px: view.scale * Math.hypot(one.x - x, one.y - y) })).sort((a, b) => a.px - b.px);
-  return nearest?.px <= REACH_PX ? nearest.name : null;
+function showWatchedSensor() {
+  const [name, sensor] = sensorsOf(feed).find(([one]) => one === watchedSensor()) ?? [];
+  byId("map-sensor").hidden = !sensor;
+  if (!sensor) return;
+  const heard = sensor.age_s === null ? "never heard" : `last report ${duration(sensor.age_s)} ago`;
+  update(byId("map-sensor-text"), [
+    element("b", "", name), " ", pill(sensor.state),
+    element("span", "soft", ` ${number(sensor.x, "m", 0)} east, ${number(sensor.y, "m", 0)} north; ${heard}`),
+    element("p", "", sensor.note ?? ""),
+  ]);
 }
 
-let dragged = 0;
-canvas.addEventListener("pointerdown", () => (dragged = 0));
+// Centres the map on a sensor, close enough to tell it from its neighbours.
+function findSensor(name) {
+  const sensors = sensorsOf(feed), sensor = sensors.find(([one]) => one === name)?.[1], layout = feed.get("fusion/zone");
+  if (!sensor || !layout || !view) return;
+  const gapM = Math.min(...sensors.map(([, one]) => Math.hypot(one.x - sensor.x, one.y - sensor.y) || Infinity));
+  const [west, south, wide, tall] = extentOf(layout);
+  watchSensor(name);
+  shift = [sensor.x - west - wide / 2, sensor.y - south - tall / 2];
+  zoomTo(Math.max(2 ** Math.ceil(Math.log2((zoom * TOUCH_REACH_PX) / (view.scale * gapM))), 2));
+}
+
+// Some browsers give no `movementX` for a finger, and no `pointerType` for a click.
+let dragged = 0, pointer = null;
+canvas.addEventListener("pointerdown", (event) => ([dragged, pointer] = [0, event]));
 canvas.addEventListener("pointermove", (event) => {
-  if (!event.buttons || !view || zoom === 1 || isAutomatic) return;
-  dragged += Math.hypot(event.movementX, event.movementY);
-  shift = [shift[0] - event.movementX / view.scale, shift[1] + event.movementY / view.scale];
+  if (!view) return;
+  if (!event.buttons) canvas.title = sensorNear(feed, view.toMetres(event.offsetX, event.offsetY), REACH_PX / view.scale) ?? "";
+  if (!event.buttons || event.pointerId !== pointer?.pointerId || zoom === 1 || isAutomatic) return;
+  const [right, down] = [event.clientX - pointer.clientX, event.clientY - pointer.clientY];
+  [dragged, pointer] = [dragged + Math.hypot(right, down), event];
+  shift = [shift[0] - right / view.scale, shift[1] + down / view.scale];
   draw();
 });
 canvas.addEventListener("click", (event) => {
-  if (!view || dragged > 4) return;
+  const reachPx = pointer?.pointerType === "touch" ? TOUCH_REACH_PX : REACH_PX;
+  if (!view || dragged > reachPx / 3) return;
   const place = view.toMetres(event.offsetX, event.offsetY);
-  const sensor = !onPick && sensorNear(place);
+  const sensor = !onPick && sensorNear(feed, place, reachPx / view.scale);
   onPick ? onPick(place) : (probe = place);
   if (sensor) watchSensor(sensor);
   onPick = null;
   draw();
 });
+byId("find-sensor").addEventListener("input", ({ target }) => findSensor(target.value.trim()));
+byId("find-sensor").addEventListener("focus", () => byId("sensor-names").replaceChildren(...sensorsOf(feed).map(([name]) => new Option(name))));
+byId("map-sensor-spectrum").addEventListener("click", revealWaterfall);
 byId("zoom-in").addEventListener("click", () => view && zoomTo(2 ** Math.floor(Math.log2(zoom) + 1)));
 byId("zoom-out").addEventListener("click", () => view && zoomTo(2 ** Math.ceil(Math.log2(zoom) - 1)));
 byId("stranger-show").addEventListener("click", () => {

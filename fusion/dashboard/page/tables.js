@@ -1,9 +1,8 @@
-// Alerts, transmitters, sensors and the model.
+// Transmitters, sensors and the model.
 
-import { byId, duration, element, fillTable, number, pill } from "./dom.js";
-import { watchSensor } from "./waterfall.js";
+import { byId, duration, element, fillTable, megahertz, number, pill } from "./dom.js";
+import { revealWaterfall, watchSensor } from "./waterfall.js";
 
-const MOST_ALERTS = 50;
 const GRAVITY = ["fault", "silent", "warning", "ok"];
 const PARAMETERS = [
   ["validated_rmse_db", "Cross-validated error", "dB", 1],
@@ -16,22 +15,12 @@ const PARAMETERS = [
   ["links", "Links", "", 0],
 ];
 
-export function showAlerts(feed) {
-  const alerts = feed.under("alert/"), counts = new Map();
-  for (const { kind } of alerts) counts.set(kind, (counts.get(kind) ?? 0) + 1);
-  // A cause raises one alert, which must not be buried under the many that its effects raise at the sensors.
-  alerts.sort((a, b) => b.level - a.level || counts.get(a.kind) - counts.get(b.kind) || b.since.localeCompare(a.since));
-  const items = alerts.slice(0, MOST_ALERTS).map((one) => element("li", "", pill(one.kind, one.level > 1 ? "violation" : "warning"), one.text));
-  const rest = alerts.length - items.length;
-  byId("alerts").replaceChildren(...items, ...(rest || !items.length ? [element("li", "soft", rest ? `${rest} more` : "None.")] : []));
-}
-
 export function showTransmitters(feed) {
   const rows = Object.entries(feed.get("fusion/transmitters")?.transmitters ?? {}).map(([name, { permit, ...one }]) => [
     name,
-    one.power_dbm === null ? "off" : number(one.power_dbm, "dBm"),
+    one.power_dbm === null ? "off" : element("div", "", number(one.power_dbm, "dBm"), element("small", "", megahertz(one.center_hz))),
     element("span", "", pill(permit.action), permit.max_power_dbm === null ? "" : ` ${number(permit.max_power_dbm, "dBm")}`),
-    [permit.action === "move" && `${permit.center_hz / 1e6} MHz`, one.advisory && "advisory", permit.reason].filter(Boolean).join("; "),
+    [permit.action === "move" && `to ${megahertz(permit.center_hz)}`, one.advisory && "advisory", permit.reason].filter(Boolean).join("; "),
   ]);
   fillTable(byId("transmitters"), ["Id", "Declared", "Permit", "Why"], rows);
 }
@@ -42,16 +31,15 @@ export function showSensors(feed) {
     unit === null ? "–" : unit !== "dBm" ? "none" : days === null ? "undated" : `${days} days old`;
   const rows = sensors.sort(([, a], [, b]) => GRAVITY.indexOf(a.state) - GRAVITY.indexOf(b.state)).map(([name, one]) => [
     element("button", "link", name),
-    pill(one.state),
+    element("div", "", pill(one.state), ...(one.note ? [element("p", "note", one.note)] : [])),
     duration(one.age_s),
     number(one.noise_db, one.unit),
     one.unit === null ? "–" : one.clipped ? "yes" : "no",
     number(one.backlog, "", 0),
     calibration(one),
     one.gain_error_db === null ? "–" : `${number(one.gain_error_db, "", 0, true)} ± ${number(2 * one.gain_sigma_db, "dB", 0)}`,
-    one.note ?? "",
   ]);
-  fillTable(byId("sensors"), ["Id", "State", "Age", "Noise", "Clipping", "Backlog", "Calibration", "Gain error, ± 2σ", "Note"], rows);
+  fillTable(byId("sensors"), ["Id", "State", "Age", "Noise", "Clipping", "Backlog", "Calibration", "Gain error, ± 2σ"], rows);
 }
 
 export function showModel(feed) {
@@ -65,4 +53,8 @@ export function showModel(feed) {
   byId("model").replaceChildren(...rows.map(([name, value]) => element("div", "", element("dt", "", name), element("dd", "", value))));
 }
 
-byId("sensors").addEventListener("click", ({ target }) => target.matches("button") && watchSensor(target.textContent));
+byId("sensors").addEventListener("click", ({ target }) => {
+  if (!target.matches("button")) return;
+  watchSensor(target.textContent);
+  revealWaterfall();
+});

@@ -1,6 +1,6 @@
 // One sensor's spectrum against time, with the newest at the top.
 
-import { byId, colour, duration, freshPen, number, percent, roundStep, update } from "./dom.js";
+import { byId, colour, duration, freshPen, megahertz, number, percent, roundStep, update } from "./dom.js";
 import { paintRamp, POWER, shade } from "./layers.js";
 
 const POLL_MS = 500, PATIENCE_MS = 4000;
@@ -18,8 +18,9 @@ export function watchSensor(sensor) {
   }
   list.value = sensor;
   draw();
-  byId("waterfall-card").scrollIntoView({ block: "nearest" });
 }
+
+export const revealWaterfall = () => byId("waterfall-card").scrollIntoView({ block: "nearest" });
 
 export function showWaterfall(latest) {
   feed = latest;
@@ -100,7 +101,7 @@ function draw() {
 
 // Each is a share of the width, and its label.
 function ticksOf(layout, wide) {
-  if (!layout?.sample_rate_hz) return layout ? [[0.5, `${layout.center_hz / 1e6} MHz`]] : [];
+  if (!layout?.sample_rate_hz) return layout ? [[0.5, megahertz(layout.center_hz)]] : [];
   const span = layout.sample_rate_hz / 1e6, first = layout.center_hz / 1e6 - span / 2;
   const step = roundStep(span * Math.min(75 / Math.max(wide, 1), 0.4)), digits = Math.max(-Math.floor(Math.log10(step)), 0), ticks = [];
   for (let k = Math.ceil(first / step); k * step <= first + span; k++) {
@@ -117,14 +118,17 @@ function notesOn(rows, spectra, now, period) {
   if (!last) return [`Waiting for a report from ${sensor}.`];
   if (!last.spectrum) return [`${sensor} sends no spectrum${rows.length ? " now." : ". Its node is probably an older release; its pilot readings still count."}`];
   return [
-    `${sensor} listened to ${percent(last.spectrum.heard).replace(">99.9%", "all")} of the last period. The pilots are taken out.`,
+    `${sensor} listened to ${percent(last.spectrum.heard).replace(">99.9%", "all")} of the last ${number(last.span_s, "s")}. The pilots are taken out.`,
     last.unit === "dBFS" && "It is not calibrated, so levels are relative to its full scale.",
     rows.length < spectra.length && "Rows in its earlier unit are left out.",
     last.late_s !== null && `Its reports are dated ${duration(Math.abs(last.late_s))} ${last.late_s > 0 ? "ago" : "ahead"}, and are drawn as they arrive.`,
   ];
 }
 
-list.addEventListener("change", () => watchSensor(list.value));
+list.addEventListener("change", () => {
+  watchSensor(list.value);
+  revealWaterfall();
+});
 byId("detectors").addEventListener("click", ({ target }) => {
   detector = target.value ?? detector;
   for (const button of byId("detectors").children) button.setAttribute("aria-pressed", button.value === detector);

@@ -1,6 +1,7 @@
 """The page in a real browser, through a real broker."""
 
 import json
+import socket
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -92,6 +93,13 @@ def test_it_is_read_only_and_answers_only_to_its_own_name(zone, spawn):
         404,
     ]
     assert status("GET", "/state", Host="elsewhere.example") == 403
+    for path in ("/", "/main.js", "/state", "/spectrum?sensor=s1", "/control", "/nothing"):
+        # `http.client` would not notice a body after the headers.
+        with socket.create_connection(("127.0.0.1", int(address.partition(":")[2]))) as link:
+            link.sendall(f"HEAD {path} HTTP/1.0\r\n\r\n".encode())
+            head, _, body = link.makefile("rb").read().partition(b"\r\n\r\n")
+        assert (int(head.split()[1]), body, b"Content-Length: 0" in head) == (status("GET", path), b"", False)
+    assert status("HEAD", "/state", Host="elsewhere.example") == 403
 
 
 @pytest.mark.parametrize(

@@ -83,7 +83,7 @@ def test_a_waterfall_puts_power_at_its_frequency_in_its_unit_and_leaves_gaps(wri
     show()
     page.locator("#sensors").get_by_role("button", name="s1").click()
     # The period is 60 s. This report and the next have two missing between them.
-    send_until("s1 listened to 83% of the last period", "s1", age_s=235)
+    send_until("s1 listened to 83% of the last 60.0\N{NO-BREAK SPACE}s", "s1", age_s=235)
     send("s1")
     wait_until(lambda: column(0)[3] != PAGE)
     assert [colour != PAGE for colour in column(0)[4:40:8]] == [True, False, False, True, False]
