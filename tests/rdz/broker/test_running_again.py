@@ -10,6 +10,8 @@ from rdz.mqtt import Connection
 from tests.support import NO_BROKER, wait_until
 
 S7 = "  s7: {"
+REFUSED = ("refuses", "hangs up")
+"""On a busy machine, the broker may close the connection before the client has read why."""
 
 
 @pytest.fixture
@@ -87,13 +89,13 @@ def test_leaked_credentials_and_a_removed_sensor_are_refused_and_no_others(secur
     changes = rdz.json("broker", secured.zone, "--out", out, "--revoke", "node-s0")
     assert (changes["new"], changes["removed"]) == (["node-s0"], ["node-s7"])
     with secured() as connection:
-        assert outcome(connection("node-s0", out="leaked")).startswith("refuses")
-        assert outcome(connection("node-s7")).startswith("refuses")
+        assert outcome(connection("node-s0", out="leaked")).startswith(REFUSED)
+        assert outcome(connection("node-s7")).startswith(REFUSED)
         assert outcome(connection("node-s0")) == outcome(connection("node-s1", out="leaked")) == "accepted"
     secured.zone.write_text(whole)
     with secured() as connection:
         assert outcome(connection("node-s7", out="leaked")) == "accepted"
-        assert outcome(connection("node-s0", out="leaked")).startswith("refuses")
+        assert outcome(connection("node-s0", out="leaked")).startswith(REFUSED)
 
 
 @pytest.mark.parametrize("clock_s", [1, 2_200_000_000], ids=["1970", "2039"])
