@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 
 from cyclopts import Parameter
 
+from fusion.record.queries import span
 from rdz.errors import InputError
 from rdz.zone.values import Zone
 
@@ -24,19 +25,19 @@ def time_range(
     zone: Zone, record: sqlite3.Connection, table: str, since: str | None, until: str | None
 ) -> tuple[float, float]:
     """A time with no offset is in the zone's time zone. The future is cut off."""
-    first_s, last_s = (record.execute(f"SELECT {edge}(time) FROM {table}").fetchone()[0] for edge in ("min", "max"))
-    if first_s is None:
+    if (stored_s := span(record, table)) is None:
         raise InputError(f"the record holds no {table} yet. Let fusion run first.")
-    start_s = _parsed(since, zone) if since else first_s
-    end_s = min(_parsed(until, zone), max(time.time(), last_s + 0.001)) if until else last_s + 0.001
+    first_s, last_s = stored_s
+    start_s = _parsed(since, zone.timezone) if since else first_s
+    end_s = min(_parsed(until, zone.timezone), max(time.time(), last_s + 0.001)) if until else last_s + 0.001
     if start_s >= end_s:
         raise InputError("the range is empty. Give a --since that is before --until, and before the record's end.")
     return start_s, end_s
 
 
-def _parsed(text: str, zone: Zone) -> float:
+def _parsed(text: str, timezone: str) -> float:
     try:
         moment = datetime.fromisoformat(text.strip())
-        return max((moment if moment.tzinfo else moment.replace(tzinfo=ZoneInfo(zone.timezone))).timestamp(), 0)
+        return max((moment if moment.tzinfo else moment.replace(tzinfo=ZoneInfo(timezone))).timestamp(), 0)
     except (ValueError, OverflowError):
         raise InputError(f"{text!r:.60} is no time. Write it as 2026-01-05 or 2026-01-05T10:00Z.") from None

@@ -6,7 +6,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from matplotlib import dates
 
-from fusion.report.history import BUCKETS, STATES, History, Timeline
+from fusion.report.history import History
+from fusion.report.limits import BUCKETS, STATES, Limit
 from rdz.figures import new_figure
 
 COLOURS = {
@@ -20,19 +21,20 @@ COLOURS = {
 _POWER = "#0072b2"
 
 
-def chart_png(history: History, line: Timeline) -> bytes:
-    figure, timezone = new_figure(10, 2.8), ZoneInfo(history.zone.timezone)
+def chart_png(history: History, limit: Limit, timezone: ZoneInfo) -> bytes:
+    figure, peaks = new_figure(10, 2.5), limit.history.peaks
     axes, strip = figure.subplots(2, sharex=True, height_ratios=(12, 1))
     edges_s, step_s = np.linspace(history.start_s, history.end_s, BUCKETS + 1, retstep=True)
     edges = (1e6 * edges_s).astype("datetime64[us]")
     # Each part takes the colour of the gravest state in it, so that no short incident is lost between pixels.
     gravity, known = np.zeros(BUCKETS, int), np.zeros(BUCKETS, bool)
-    for start_s, end_s, state in line.runs:
-        part = slice(int((start_s - history.start_s) / step_s), int(np.ceil((end_s - history.start_s) / step_s)))
+    for stretch in limit.history.stretches:
+        state, first, end = stretch.state, stretch.start_s - history.start_s, stretch.end_s - history.start_s
+        part = slice(int(first / step_s), int(np.ceil(end / step_s)))
         gravity[part] = np.maximum(gravity[part], list(COLOURS).index(state))
         known[part] |= state in STATES[:3]
-    is_between_periods = np.isnan(line.peaks[:, 0]) & known & (step_s < 3 * history.zone.period_s)
-    power_dbm, upper_dbm, limit_dbm = line.peaks[np.maximum.accumulate(np.arange(BUCKETS) * ~is_between_periods)].T
+    is_between_periods = np.isnan(peaks[:, 0]) & known & (step_s < history.hold_s)
+    power_dbm, upper_dbm, limit_dbm = peaks[np.maximum.accumulate(np.arange(BUCKETS) * ~is_between_periods)].T
     band = {"color": _POWER, "alpha": 0.25, "lw": 0, "label": "Up to the upper estimate"}
     axes.fill_between(edges[:-1], power_dbm, upper_dbm, step="post", **band)
     axes.step(edges[:-1], power_dbm, where="post", color=_POWER, label="Median")
@@ -46,5 +48,5 @@ def chart_png(history: History, line: Timeline) -> bytes:
     locator = dates.AutoDateLocator(timezone)  # type: ignore[no-untyped-call]
     formatter = dates.ConciseDateFormatter(locator, timezone)  # type: ignore[no-untyped-call]
     strip.xaxis.set(major_locator=locator, major_formatter=formatter)
-    figure.savefig(picture := io.BytesIO(), format="png", dpi=150)
+    figure.savefig(picture := io.BytesIO(), format="png", dpi=130)
     return picture.getvalue()

@@ -1,17 +1,16 @@
 """The paths over the terrain as fusion recorded them. Today's zone file and elevation files play no part."""
 
 import io
-import json
-import sqlite3
-from collections.abc import Iterable
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
+
+import numpy as np
 
 from fusion.maps.profile_picture import credit_text, profile_figure
 from fusion.model.propagation.path_profile import Credit, PathProfile
 from fusion.model.propagation.physics import Physics
-
-_SECONDS_BETWEEN_MODELS = 60.0
+from fusion.report.definitions import Definition
 
 
 @dataclass
@@ -47,25 +46,23 @@ class PathSpell:
 
 
 def recorded_paths(
-    record: sqlite3.Connection, zones: Iterable[sqlite3.Row], start_s: float, end_s: float
+    definitions: Sequence[Definition], models: Sequence[tuple[float, Mapping[str, Any]]], start_s: float
 ) -> dict[str, list[PathSpell]]:
-    """Each receiver's spells. `zones` has the rows that hold in the range, in order. Older records give none."""
-    starts = [(row["time"], json.loads(row["description"]).get("terrain")) for row in zones]
+    """Each receiver's spells. Older records give none."""
     spells: dict[str, list[PathSpell]] = {}
     earlier: dict[str, Any] = {}
-    for index, (from_s, terrain) in enumerate(starts):
-        until_s = starts[index + 1][0] if index + 1 < len(starts) else end_s
-        query = "SELECT summary FROM models WHERE time >= ? AND time < ? ORDER BY time, rowid"
-        span_s = max(from_s, start_s - _SECONDS_BETWEEN_MODELS), until_s
-        for row in record.execute(query, span_s) if terrain and until_s > start_s else ():
-            model = json.loads(row["summary"])
+    times_s = np.maximum([time_s for time_s, _ in models], start_s)
+    for definition in definitions:
+        terrain = definition.content.get("terrain", {})
+        for index in np.flatnonzero(definition.in_force.holds(times_s)) if terrain else ():
+            model = models[index][1]
             for name, limit in model.get("limits", {}).items():
                 if (stored := terrain["paths"].get(name)) is None:
                     continue
                 physics = Physics(stored["center_hz"], None, terrain["share"], terrain["share_sigma"]).fitted(model)
                 if stored is not earlier.get(name) and stored != earlier.get(name):
                     path = PathProfile.from_stored(stored)
-                    spell = PathSpell(max(from_s, start_s), path, path.credit(physics, limit["basis"]))
+                    spell = PathSpell(max(definition.start_s, start_s), path, path.credit(physics, limit["basis"]))
                     spells.setdefault(name, []).append(spell)
                 earlier[name], spell = stored, spells[name][-1]
                 spell.add(spell.path.credit(physics, limit["basis"]), model["state"] != "none")

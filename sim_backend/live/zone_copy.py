@@ -27,8 +27,10 @@ class ZoneCopy:
             content["period_s"] = str(self.period_s)
         if self.seed is not None:
             content["simulation"] = (content.get("simulation") or {}) | {"seed": str(self.seed)}
-        for entry in (*content["transmitters"].values(), *(content.get("sensors") or {}).values()):
-            if entry.get("radio") and entry["radio"]["kind"] != "sim":
+        # A sensor that names no radio gets one too, so that the record and its report say that it was simulated.
+        with_radios = (entry for entry in content["transmitters"].values() if entry.get("radio"))
+        for entry in (*with_radios, *(content.get("sensors") or {}).values()):
+            if (entry.get("radio") or {}).get("kind") != "sim":
                 entry["radio"] = {"kind": "sim"}
         draft = self.path.with_name("draft.yaml")
         write_content(draft, content, "A simulated copy of a zone file. It is removed when the simulation ends.")
