@@ -62,9 +62,17 @@ def test_an_id_in_a_units_name_finds_its_sensor_and_its_credentials(
     assert started == [name]
 
 
-@pytest.mark.parametrize("unit", UNITS, ids=lambda unit: unit.name)
-def test_a_unit_is_not_restarted_on_a_bad_zone_file(unit, write_zone, tmp_path, monkeypatch):
-    write_zone(("limit_dbm: -50", "limit_dbm: loud"))
+@pytest.mark.parametrize(
+    ("unit", "name", "fault"),
+    [
+        ("rdz-dashboard.service", "", ("limit_dbm: -50", "limit_dbm: loud")),
+        ("rdz-fusion.service", "", ("sensors:", "survey: {path: absent.csv}\nsensors:")),
+        ("rdz-beacon@.service", "t1", ("t1:", "t9:")),
+        ("rdz-node@.service", "s0", ("offset_db: -40", "path: absent.yaml")),
+    ],
+)
+def test_a_unit_is_not_restarted_on_a_bad_zone_file(unit, name, fault, write_zone, tmp_path, monkeypatch):
+    write_zone(fault)
     monkeypatch.setenv("NOTIFY_SOCKET", str(tmp_path / "notify"))
     monkeypatch.setattr("signal.signal", lambda *_: None)
     monkeypatch.setattr("gc.freeze", lambda: None)
@@ -72,7 +80,7 @@ def test_a_unit_is_not_restarted_on_a_bad_zone_file(unit, write_zone, tmp_path, 
     monkeypatch.setattr("rdz.service.answer_reloads", lambda _: None)
     line = setting(unit, "ExecStart")[0].replace("/etc/rdz", str(tmp_path)).replace("$OPTIONS", "")
     with pytest.raises(SystemExit) as ended:
-        main(line.replace("%i", "t1").split()[2:])
+        main(line.replace("%i", name).split()[2:])
     assert [str(ended.value.code)] == setting(unit, "RestartPreventExitStatus")
     assert setting(unit, "ExecReload") == ["/usr/bin/env rdz reload $MAINPID"]
 

@@ -2,11 +2,13 @@
 
 import logging
 import threading
+from contextlib import suppress
 from pathlib import Path
 
 from node.daemon import run_nodes
 from node.frontend import Frontend
 from rdz.service import Progress, serve
+from rdz.zone.calibration import VoidCalibrationError, corrections_for
 from rdz.zone.values import Zone
 
 log = logging.getLogger(__name__)
@@ -30,4 +32,11 @@ def node(zone: Path, /, *, id: str) -> None:
         log.info("sensor %s reports to %s every %g s%s", id, loaded.broker, loaded.period_s, unit)
         run_nodes(loaded, [id], stop, progress)
 
-    serve(zone, run, lambda loaded: Frontend(loaded, id))
+    serve(zone, run, lambda loaded: _check(loaded, id))
+
+
+def _check(zone: Zone, sensor_id: str) -> None:
+    """All that can be known without the radio. With a void calibration the sensor still runs, in dBFS."""
+    Frontend(zone, sensor_id)
+    with suppress(VoidCalibrationError):
+        corrections_for(zone, sensor_id, serial=None)
