@@ -1,7 +1,7 @@
 // The sensors on the map: their marks, their names, and which one is meant by a click.
 
 import { colour } from "./dom.js";
-import { mark, write } from "./pen.js";
+import { mark, outline, write } from "./pen.js";
 import { watchedSensor } from "./waterfall.js";
 
 const COLOURS = { ok: "ok", warning: "warning", fault: "violation", silent: "violation" };
@@ -18,7 +18,11 @@ export function drawSensors(pen, view, feed, taken) {
   const circle = `m${-r} 0a${r} ${r} 0 1 0 ${2 * r} 0a${r} ${r} 0 1 0 ${-2 * r} 0`, square = "m-5-5h10v10h-10z";
   const draw = ({ sensor }, label) => mark(pen, view, sensor, sensor.state === "ok" ? circle : square, fills[sensor.state], label);
   const sound = shown.filter(({ sensor }) => sensor.state === "ok"), troubled = shown.filter(({ sensor }) => sensor.state !== "ok");
-  for (const one of [...sound, ...troubled]) draw(one);
+  // As one path, or in a dense row each outline would hide the mark before it.
+  const dots = new Path2D(sound.map(({ at: [x, y] }) => `M${x} ${y}${circle}`).join(""));
+  outline(pen, dots, "#0c1118", 2.5);
+  Object.assign(pen, { fillStyle: fills.ok }).fill(dots);
+  for (const one of troubled) draw(one);
 
   // Among many, names would hide the map. They appear as one zooms in.
   const named = shown.length <= MOST_NAMES ? [...troubled, ...sound] : troubled.length <= MOST_TROUBLED_NAMES ? troubled : [];
