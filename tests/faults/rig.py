@@ -99,6 +99,7 @@ class Rig:
         self._spooled |= self._in_spools()
         if {*BROKER_FAULTS} & {*kinds}:
             self._broker.start()
+            self._witness.act()
         for proxy in self._proxies.values():
             proxy.state = "up"
         self._start_those_that_are_down()

@@ -3,13 +3,11 @@
 Each message is sent once, so nothing but the broker and fusion keeps it.
 """
 
+import subprocess
 import threading
 import time
 from collections import Counter
-from contextlib import suppress
 from dataclasses import dataclass
-
-from paho.mqtt.publish import single
 
 from rdz.messages import Order, Permit, ReceiverEstimate, TransmitterState
 from rdz.mqtt import Connection
@@ -108,8 +106,9 @@ class Witness:
             (self._leak, _TOPICS.transmitter_state("t2"), state),
         ):
             if wish.confirmed_s is None and not wish.is_due:
-                with suppress(OSError):
-                    single(topic.name, message.encode(), 1, True, self._address.host, self._address.port)
+                command = ["mosquitto_pub", "-h", self._address.host, "-p", str(self._address.port), "-q", "1", "-r"]
+                sent = subprocess.run([*command, "-t", topic.name, "-m", message.encode()], stderr=subprocess.DEVNULL)
+                if sent.returncode == 0:
                     wish.is_due, wish.unheeded = wish.is_on or is_heard, 0
 
 
