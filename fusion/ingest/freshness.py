@@ -39,7 +39,8 @@ class Freshness:
         self._epoch_s: float | None = None
         self._jump: tuple[float, float] | None = None
 
-    def date(self, sensor_id: str, report: Report, now: Moment) -> ReportTime:
+    def date(self, sensor_id: str, report: Report, now: Moment, arrived_s: float | None = None) -> ReportTime:
+        """`arrived_s` is when the report joined fusion's queue, by the steady clock."""
         time_s = report.time
         if report.fusion_time is not None and abs(report.time - report.fusion_time) > CLOCK_TOLERANCE_S:
             time_s = report.fusion_time
@@ -49,6 +50,9 @@ class Freshness:
         if report.fusion_time is None:
             age_s += self._lead_s(sensor_id, report, now)
         is_fresh = -CLOCK_TOLERANCE_S <= age_s < self._life_s
+        waited_s = 0.0 if arrived_s is None else now.steady_s - arrived_s
+        if not is_fresh and -CLOCK_TOLERANCE_S <= age_s - waited_s < self._life_s:
+            return ReportTime(time_s, None, f"fusion was busy, and it went stale in a wait of {waited_s:,.0f} s")
         if time_s != report.time or (report.fusion_time is None and not is_fresh):
             error_s = -age_s if report.fusion_time is None else report.time - time_s
             self._errors_s[sensor_id] = error_s, now.steady_s + self._life_s

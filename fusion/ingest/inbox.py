@@ -169,7 +169,7 @@ class Inbox:
         if delivery.retained:
             raise _Refusal("stale", "it was retained by the broker, and may be of any age")
         report = Report.decode(delivery.payload)
-        report_time = self._freshness.date(sensor_id, report, now)
+        report_time = self._freshness.date(sensor_id, report, now, delivery.arrived_s)
         if report_time.age_s is not None and not self._fresh_reports.allows(sensor_id, now.steady_s):
             raise _Refusal("frequent", "its sender reports too often")
         self.reports += 1

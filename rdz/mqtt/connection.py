@@ -11,7 +11,7 @@ import time
 import uuid
 from collections import OrderedDict
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import count
 from socket import IPPROTO_TCP, TCP_NODELAY
 from types import TracebackType
@@ -44,6 +44,8 @@ class Delivery:
     payload: bytes
     retained: bool
     """Whether the broker had stored it before we subscribed, so that it may be of any age."""
+    arrived_s: float | None = field(default=None, compare=False)
+    """When it came, by the steady clock. It may then have waited in the queue."""
 
 
 class Connection:
@@ -268,4 +270,4 @@ class Connection:
         if self._inbox.full() and self.receive(0):
             self.dropped += 1
         payload = bytes(message.payload[: self._most_bytes + 1])
-        self._inbox.put_nowait(Delivery(message.topic, payload, bool(message.retain)))
+        self._inbox.put_nowait(Delivery(message.topic, payload, bool(message.retain), time.monotonic()))

@@ -1,6 +1,9 @@
 """What fusion makes of senders that are confused, doubled or too eager."""
 
 import json
+import subprocess
+import sys
+from pathlib import Path
 
 import pytest
 
@@ -58,6 +61,25 @@ def test_a_report_dated_ahead_does_not_become_fresh_when_its_time_comes(loop):
     assert "ahead" in loop["alert/clock.s0"]["text"]
     loop.run(17, sensors=[])
     assert sensors_after(loop, ahead) == 0
+
+
+def test_a_report_that_went_stale_in_fusions_own_queue_is_not_blamed_on_a_clock(loop, caplog):
+    for _ in range(3):
+        payload = json.dumps(REPORT | {"time": loop.now.wall_s - 20}).encode()
+        delivery = Delivery("rdz/field/node/s0/report", payload, False, arrived_s=loop.now.steady_s - 20)
+        loop.monitor.inbox.handle(delivery, loop.now)
+        loop.run(sensors=[])
+    assert (loop["fusion/model"]["sensors"], "alert/clock.s0" in loop.published) == (0, False)
+    assert ("fusion was busy" in caplog.text, "clocks" in caplog.text) == (True, False)
+
+
+@pytest.mark.slow
+def test_no_period_waits_for_a_module_to_load(write_zone):
+    script = (
+        "import sys; from tests.fusion.loop import Loop; loop = Loop(sys.argv[1]); before = set(sys.modules); "
+        "loop.run(5); sys.exit(sorted(set(sys.modules) - before) or None)"
+    )
+    subprocess.run([sys.executable, "-c", script, write_zone()], cwd=Path(__file__).parents[3], check=True)
 
 
 def test_fusions_own_clock_may_jump_back_and_it_says_so(loop):
