@@ -1,5 +1,6 @@
 """Each limit over the range. Time that the record does not cover counts as unmonitored, never as safe."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -102,6 +103,15 @@ class Limit:
             elif facts := one.facts.get(("Limit", self.name)):
                 versions.append((one.start_s, facts))
         return [next(same) for _, same in groupby(versions, lambda version: version[1])]
+
+    def seconds_by_basis(self) -> dict[str | None, float]:
+        """Of the time in which it was judged, the longest first."""
+        judged, spans = spans_in(self.history, "ok", "warning", "violation"), defaultdict(list)
+        ends_s = [*(one.start_s for one in self.bases[1:]), self.history.stretches[-1].end_s]
+        for spell, end_s in zip(self.bases, ends_s, strict=True):
+            spans[spell.basis].append((spell.start_s, end_s))
+        seconds = {basis: (Spans(its) & judged).seconds for basis, its in spans.items()}
+        return dict(sorted((item for item in seconds.items() if item[1]), key=lambda item: -item[1]))
 
     def values(self, aspect: str) -> list[str]:
         return [facts.get(aspect, NOT_RECORDED) for _, facts in self.versions]

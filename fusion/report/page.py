@@ -13,7 +13,9 @@ from fusion.report import summary
 from fusion.report.chart import COLOURS, chart_png
 from fusion.report.history import History
 from fusion.report.site_map import SiteMap
-from fusion.report.tables import Tables
+from fusion.report.tables.equipment import EquipmentTables
+from fusion.report.tables.events import EventTables
+from fusion.report.tables.limits import LimitTables
 from fusion.report.wording import NOT_RECORDED, counted, duration, in_turn
 
 _STATE_OF_OUTCOME = {"violation": "violation", "incidents": "warning", "kept": "ok"}
@@ -36,7 +38,9 @@ def render(history: History, timezone: ZoneInfo) -> str:
         verdict=verdict,
         verdict_colour=COLOURS[_STATE_OF_OUTCOME.get(verdict.outcome, "unknown")],
         colours=COLOURS,
-        tables=Tables(history, timezone),
+        limit_tables=LimitTables(history, timezone),
+        events=EventTables(history, timezone),
+        equipment=EquipmentTables(history, timezone),
         site_map=partial(SiteMap, history),
         chart_png=partial(chart_png, history, timezone=timezone),
         timezone=timezone.key,

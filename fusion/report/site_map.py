@@ -16,8 +16,8 @@ from rdz.geometry import Circle
 _MARGIN = 22.0
 _FAR = 3.0
 """A receiver this many times the zone's reach from its middle is drawn at the edge, so that the zone stays legible."""
-_LETTER_WIDTH, _LINE_HEIGHT, _GAP = 6.2, 11.0, 7.0
-_MOST_LABELS = 80
+_LETTER_WIDTH, _LINE_HEIGHT, _GAP = 6.2, 11.0, 8.0
+_MAIN_LABELS, _MOST_LABELS = 6, 80
 _STEADY_SHARE = 0.95
 
 
@@ -29,6 +29,8 @@ class Mark:
     x: float
     y: float
     bearing_deg: float = 0.0
+    away: str = ""
+    """For a far receiver, its distance from the middle of the zone."""
     label: str = ""
     label_x: float = 0.0
     label_y: float = 0.0
@@ -37,7 +39,7 @@ class Mark:
 class SiteMap:
     """The zone as last defined in the range. A limit that had gone by then is drawn where it last was."""
 
-    def __init__(self, history: History, width: float, height: float, names_sensors: bool) -> None:
+    def __init__(self, history: History, width: float, height: float, names_all: bool) -> None:
         self.width, self.height = width, height
         content = history.definitions[-1].content
         places = {
@@ -68,7 +70,9 @@ class SiteMap:
         most_m = width / 4 / self._scale
         bar_m = max(m for step in (1, 2, 5) if (m := step * 10 ** math.floor(math.log10(most_m))) <= most_m)
         self.bar_length, self.bar_text = round(bar_m * self._scale, 1), distance(bar_m)
-        self._label([m for m in self.marks if names_sensors or m.kind in ("far", "receiver", "transmitter")])
+        main = {one.name for one in history.worst_limits_first[:_MAIN_LABELS]}
+        main |= set(list(history.transmitters)[:_MAIN_LABELS])
+        self._label([one for one in self.marks if names_all or one.name in main])
 
     def _drawn(self, xy_m: FloatArray) -> FloatArray:
         return ((xy_m - self._middle_m) * [self._scale, -self._scale] + [self.width / 2, self.height / 2]).round(1)
@@ -81,21 +85,21 @@ class SiteMap:
         east_m, north_m = (xy_m - self._middle_m).tolist()
         scale = 1 / max(abs(east_m) / (self.width / 2 - 10), abs(north_m) / (self.height / 2 - 10), 1e-9)
         x, y = round(self.width / 2 + east_m * scale, 1), round(self.height / 2 - north_m * scale, 1)
-        label = f"{shortened(name, 16)}, {distance(math.hypot(east_m, north_m))}"
-        return Mark("far", name, x, y, round(math.degrees(math.atan2(east_m, north_m))), label)
+        away = f", {distance(math.hypot(east_m, north_m))}"
+        return Mark("far", name, x, y, round(math.degrees(math.atan2(east_m, north_m))), away)
 
     def _label(self, marks: list[Mark]) -> None:
         """Each takes the first side that is free of other labels and, if it can, of marks. Failing that, none."""
         taken = [shapely.box(0, self.height - 24, self.bar_length + 10, self.height)]
         symbols = shapely.MultiPoint([(one.x, one.y) for one in self.marks])
         frame = shapely.box(1, 1, self.width - 1, self.height - 1)
-        for index, mark in enumerate(marks):
-            text, mark.label = mark.label or shortened(mark.name, 16), ""
+        for mark in marks[:_MOST_LABELS]:
+            text = shortened(mark.name, 16) + mark.away
             wide, high = _LETTER_WIDTH * len(text), _LINE_HEIGHT
             corners = [(_GAP, -high / 2), (-_GAP - wide, -high / 2)]
             corners += [(dx, dy) for dx in (-wide / 2, 0, -wide) for dy in (-_GAP - high, _GAP)]
             boxes = [shapely.box(mark.x + x, mark.y + y, mark.x + x + wide, mark.y + y + high) for x, y in corners]
-            free = [box for box in boxes * (index < _MOST_LABELS) if frame.contains(box) and box.disjoint(taken).all()]
+            free = [box for box in boxes if frame.contains(box) and box.disjoint(taken).all()]
             if free:
                 taken.append(box := min(free, key=lambda box: box.distance(symbols) < 4))
                 mark.label, mark.label_x, mark.label_y = text, round(box.bounds[0], 1), round(box.bounds[3] - 2, 1)

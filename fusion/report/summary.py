@@ -25,7 +25,7 @@ from fusion.report.wording import (
 BASES = {"measured": "Measured", "terrain": "Terrain", "vouched": "Vouched for", "free_space": "Free space"}
 _GOOD_COVERAGE = 0.9
 """With fewer of the sensors reporting on average, the verdict is never green."""
-_NAME_LETTERS = 24
+_NAME_LETTERS = 20
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ def verdict(history: History) -> Verdict:
     if incidents:
         details.append(f"There {'was' if incidents == 1 else 'were'} {counted(incidents, 'incident')}.")
     if (mean := history.coverage.mean_reporting) is not None:
-        details.append(_reporting(history, mean))
+        details.append(f"On average {_out_of(history, mean)} sensors reported while fusion ran.")
     if partial := [one for one in limits if one.undefined]:
         details.append(f"Defined for only part of the time: {_names(partial)}.")
     if over_s:
@@ -76,13 +76,12 @@ def _names(limits: list[Limit]) -> str:
     return listed((shortened(one.name, _NAME_LETTERS) for one in limits), 2)
 
 
-def _reporting(history: History, mean: float) -> str:
+def _out_of(history: History, mean: float) -> str:
     """The mean is rounded down, so that nearly all never reads as all."""
     expected = history.coverage.expected
     fewest, most = int(expected.min()), int(expected.max())
     mean = math.floor(10 * mean + 1e-6) / 10
-    total = counted(most, "sensor") if fewest == most else f"{fewest:,} to {most:,} sensors"
-    return f"On average {mean:,g} of {total} reported while fusion ran."
+    return f"{mean:,g} of {fewest:,}" + f" to {most:,}" * (most > fewest)
 
 
 def simulation_notice(history: History) -> str | None:
@@ -127,15 +126,18 @@ def cautions(history: History) -> list[str]:
 
 def main_facts(history: History) -> dict[str, str]:
     zones = [one.facts[ZONE_SUBJECT] for one in history.definitions]
+    versions = (one["Software"].replace(NOT_RECORDED, "Version not recorded") for one in zones)
     methods = f", with the {' and '.join(history.methods)} estimator" * bool(history.methods)
     transmitters = [_transmitter(one, history) for one in history.transmitters.values()]
     return {
         "Site": sentence_case(_site(history)),
         "Frequency": _frequencies(history),
-        "Transmitters": listed(transmitters, 4, "; ") or sentence_case(NOT_RECORDED),
+        "Transmitters": listed(transmitters, 4) + ". Powers are EIRP, as declared"
+        if transmitters
+        else sentence_case(NOT_RECORDED),
         "Time covered": _time_covered(history),
         "Sensors": _sensors(history),
-        "Software": in_turn((one["Software"] for one in zones), 2) + methods,
+        "Software": in_turn(versions, 2) + methods,
     }
 
 
@@ -163,7 +165,7 @@ def _frequencies(history: History) -> str:
 
 def _transmitter(one: Transmitter, history: History) -> str:
     name, is_on = shortened(one.name, 16), one.on_air & history.recorded
-    return f"{name}, up to {max(row['power_dbm'] for row in one.sent):.1f} dBm EIRP" if is_on else f"{name}, not on"
+    return f"{name} up to {max(row['power_dbm'] for row in one.sent):.1f} dBm" if is_on else f"{name} not on"
 
 
 def _time_covered(history: History) -> str:
@@ -174,23 +176,34 @@ def _time_covered(history: History) -> str:
 
 
 def _sensors(history: History) -> str:
-    if not (history.coverage.total_s and history.sensors):
+    coverage, never = history.coverage, sum(not one.reporting for one in history.sensors.values())
+    if coverage.mean_reporting is None or not history.sensors:
         return "None was recorded"
-    levels, never = history.coverage.seconds_by_level(), sum(not one.reporting for one in history.sensors.values())
-    parts = [f"All reported for {share(levels['all'], history.coverage.total_s)} of the time that fusion ran"]
+    levels = coverage.seconds_by_level()
+    parts = [f"{_out_of(history, coverage.mean_reporting)} reported on average"]
+    parts += [f"all for {share(levels['all'], coverage.total_s)} of the time that fusion ran"]
     parts += [f"none for {duration(levels['none'])}"] * bool(levels["none"])
-    return ", ".join(parts) + f". {never:,} of {len(history.sensors):,} never reported" * bool(never)
+    return ", ".join(parts) + f". {never:,} never reported" * bool(never)
 
 
-def limit_row(limit: Limit) -> tuple[str, ...]:
-    bases = (BASES.get(one.basis, one.basis) if one.basis else sentence_case(NOT_RECORDED) for one in limit.bases)
+def limit_row(limit: Limit, range_s: float) -> tuple[str, ...]:
     protected_s, margin_db = limit.protected.seconds, limit.history.least_margin_db
+    held = share(protected_s - limit.not_shown_s, protected_s)
+    held += f" of {duration(protected_s)}" * (range_s - protected_s > 0.001)
     return (
         shortened(limit.name, _NAME_LETTERS),
-        in_turn(limit.values("Limit"), 2),
+        in_turn((level.partition(" (")[0] for level in limit.values("Limit")), 2),
         in_turn(limit.values("Risk"), 2),
-        listed(bases, 4),
-        share(protected_s - limit.not_shown_s, protected_s) if protected_s else "not in force",
+        _bases(limit),
+        held if protected_s else "not in force",
         duration_or_never(limit.violation_s),
         "none known" if margin_db is None else f"{margin_db:+.1f} dB",
     )
+
+
+def _bases(limit: Limit) -> str:
+    seconds = limit.seconds_by_basis()
+    names = {basis: BASES.get(basis, basis) if basis else NOT_RECORDED for basis in seconds}
+    if len(seconds) <= 1:
+        return next(iter(names.values()), "never judged")
+    return ", ".join(f"{names[basis]} {share(s, sum(seconds.values()))}" for basis, s in seconds.items())

@@ -51,9 +51,10 @@ def listed(texts: Iterable[str], most: int, between: str = ", ") -> str:
 def in_turn(texts: Iterable[str], most: int = 3) -> str:
     """The values that one thing had, such as `50%, then 1%`."""
     items = [text for text, _ in groupby(texts)] or [NOT_RECORDED]
-    if len(items) > most:
-        return f"{items[0]} at first and {items[-1]} at last, in {counted(len(items) - 1, 'change')}"
-    return ", then ".join(items)
+    if len(items) <= most:
+        return ", then ".join(items)
+    values = dict.fromkeys(items)
+    return " or ".join(values) if len(values) <= most else f"{len(values):,} values in turn"
 
 
 def sentence_case(text: str) -> str:
