@@ -127,7 +127,7 @@ class Estimator:
         """The path gains and their caveats, or else None and why the links give none."""
         self._links, live = None, observations.links
         ring = replace(self._bounder.coverage.fit_for_the_law(live), terrain=self._bounder.physics.terrain)
-        if lack := _what_is_lacking(ring, observations):
+        if lack := _what_is_lacking(ring, observations, self._zone.period_s):
             return None, lack
         self._links = with_drive_test(ring, self._drive_test, observations.level_db)
         if self._fitting and self._fitting.done():
@@ -183,10 +183,10 @@ def permit_reserve_db(observations: Observations, key_sensors: frozenset[str]) -
     return reserve_db
 
 
-def _what_is_lacking(live: Links, observations: Observations) -> str | None:
+def _what_is_lacking(live: Links, observations: Observations, period_s: float) -> str | None:
     heard = live.bound >= MEASURED
     if not observations.reports:
-        return f"no sensor has reported in the last {FRESH_PERIODS} periods."
+        return f"no sensor has reported in the last {FRESH_PERIODS * period_s:g} s."
     if not heard.any():
         return "no sensor hears any pilot."
     has_dbm = any(report.unit == "dBm" for report in observations.reports.values())

@@ -36,7 +36,7 @@ def at_sensors(zone: Zone, observations: Observations, gains: PathGains, is_star
 
     for name in zone.sensors:
         if name not in observations.reports and not is_starting:
-            yield at(name, "silent", f"{name} has sent no fresh report for {FRESH_PERIODS} periods.")
+            yield at(name, "silent", f"{name} has sent no fresh report for {FRESH_PERIODS * zone.period_s:g} s.")
         if (heard := gains.real.unexplained.get(name)) and heard.power_db is not None:
             excess_db = heard.excess_db
             text = f"{name} hears {excess_db:.0f} dB more in the band than noise and the known transmitters explain."

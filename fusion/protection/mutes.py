@@ -38,7 +38,8 @@ class Mutes:
             self.muted, self._periods, self._last_s, self._steady_s = suspect.name, 0, now.wall_s, now.steady_s
         if self.muted is None or permits[self.muted].by_operator:
             return permits
-        reason = f"a test mute of up to {_MOST_PERIODS} periods, to learn whether it sends more than it declares"
+        longest_s = _MOST_PERIODS * self._zone.period_s
+        reason = f"a test mute of up to {longest_s:g} s, to learn whether it sends more than it declares"
         muted = {"action": "stop", "max_power_dbm": None, "reason": reason}
         return permits | {self.muted: permits[self.muted].model_copy(update=muted)}
 
