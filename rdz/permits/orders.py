@@ -16,7 +16,7 @@ from rdz.zone.schema import check_id
 
 _PATIENCE_S = 5.0
 _GOING_OFF_S = 2.0
-"""How long a transmitter is given to say that it is off, beside the wait for fusion's next period."""
+"""How long a transmitter is given to say that it is off, beside the periods in which the sensors show it."""
 
 
 def stop(zone: Path, /, *, id: str | None = None, all: bool = False, reason: str = "", json: JsonFlag = False) -> None:
@@ -82,7 +82,7 @@ def _order(zone: Excerpt, transmitter_id: str | None, everyone: bool, order: Ord
         answer = _answer(connection, topics, transmitter_id, order.stop, _period_s(zone))
     if as_json:
         stopped = {name: row.permit.by_operator for name, row in answer.rows.items()}
-        on_air = {name: row.power_dbm is not None for name, row in answer.rows.items()}
+        on_air = {name: _may_be_on_air(row) for name, row in answer.rows.items()}
         print_json({"ordered": "stop" if order.stop else "release", "stopped": stopped, "on_air": on_air})
     elif not answer.has_come:
         then = "Nothing is known of what is on the air" if order.stop else "Release again if the stop still holds then"
@@ -140,19 +140,23 @@ def _next_table(
 
 def _answer(connection: Connection, topics: Topics, transmitter_id: str | None, stop: bool, period_s: float) -> _Answer:
     """Waits until the order has had its whole effect, or the time is up."""
-    answer, deadline_s = _Answer({}, False), time.monotonic() + 1 + 2 * period_s + _GOING_OFF_S
+    answer, deadline_s = _Answer({}, False), time.monotonic() + 1 + 3 * period_s + _GOING_OFF_S
     while table := _next_table(connection, topics, deadline_s):
         answer = _Answer({n: row for n, row in table.transmitters.items() if transmitter_id in (None, n)}, True)
-        if all(
-            row.permit.by_operator == stop and not (stop and row.power_dbm is not None) for row in answer.rows.values()
-        ):
+        if all(row.permit.by_operator == stop and not (stop and _may_be_on_air(row)) for row in answer.rows.values()):
             break
     return answer
+
+
+def _may_be_on_air(row: TransmitterRow) -> bool:
+    return row.power_dbm is not None or row.stop == "on_air"
 
 
 def _after_a_stop(name: str, row: TransmitterRow) -> str:
     if not row.permit.by_operator:
         return f"{name}: fusion has not yet acted on the stop. Give it again, and check fusion's log."
+    if row.stop == "on_air":
+        return f"{name} is ordered off, but is STILL ON THE AIR: the sensors hear it. Switch it off at the source."
     if row.power_dbm is None:
         return f"{name} is ordered off, and says that it is off the air."
     return (
