@@ -4,6 +4,8 @@ import os
 import pickle
 import subprocess
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -11,16 +13,22 @@ from typing import Any
 COMMIT = "354c4b2"
 
 
-def in_the_release(module: str, function: str, tasks: list[tuple[Any, ...]]) -> list[Any]:
-    """Call one of that release's functions for each task, on all cores."""
+@contextmanager
+def release() -> Iterator[dict[str, Any]]:
+    """The options with which `subprocess` runs Python on that release."""
     with TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", COMMIT], cwd=Path(__file__).parents[1])
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        yield {"cwd": folder, "env": os.environ | {"PYTHONPATH": folder}}
+
+
+def in_the_release(module: str, function: str, tasks: list[tuple[Any, ...]]) -> list[Any]:
+    """Call one of that release's functions for each task, on all cores."""
+    with release() as options:
         program = (
             f"import pickle, sys; from sim_backend.cores import on_all_cores; from {module} import {function}; "
             f"pickle.dump(on_all_cores({function}, pickle.load(sys.stdin.buffer)), sys.stdout.buffer)"
         )
-        options: dict[str, Any] = {"cwd": folder, "env": os.environ | {"PYTHONPATH": folder}}
         return pickle.loads(
             subprocess.check_output([sys.executable, "-c", program], input=pickle.dumps(tasks), **options)
         )

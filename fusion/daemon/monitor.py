@@ -14,6 +14,7 @@ from fusion.model.methods import Method
 from fusion.protection.protector import Protector, Status
 from fusion.publish.publisher import Publisher
 from fusion.record.journal import Journal
+from fusion.record.setback import SetbackWatch
 from rdz.blas import one_thread
 from rdz.clock import Moment
 from rdz.messages import Permit
@@ -21,6 +22,8 @@ from rdz.mqtt import Publish
 from rdz.zone.values import Zone
 
 _SECONDS_BETWEEN_SNAPSHOTS = 30.0
+_SECONDS_BETWEEN_TRENDS = 600.0
+"""The dashboard's trend is the largest part of a small zone's memory, and no decision rests on it."""
 _LINKS_STORED_PER_S = 300
 """When links come, go or are lost, all are stored at once, unless that would be more than this."""
 
@@ -45,6 +48,7 @@ class Monitor:
         map_grid = self.publisher.map_grid if maps else None
         self.estimator = Estimator(zone, method, targets, start_worker, map_grid, remembered)
         self._journal, self._snapshot_s = journal, -math.inf
+        self._trend_s, self._setback = -math.inf, SetbackWatch(remembered, now)
         self._stored: tuple[object, ...] = ()
         journal.zone(zone, now.wall_s, terrain_for_the_record(zone))
         self.inbox = Inbox(zone, journal, remembered, now, publish)
@@ -62,7 +66,7 @@ class Monitor:
 
         self.inbox.sensors.expect(self.estimator.real_power.named())
         self.estimator.start_refit(observations)
-        status = self.protector.status(observations, gains, permits, further)
+        status = self.protector.status(observations, gains, permits, (*further, *self._setback.conditions(now)))
         self.publisher.status(status)
         self.publisher.overview(observations, gains, permits, status)
         self._record(observations, permits, status)
@@ -96,6 +100,11 @@ class Monitor:
         wait_s = min(len(links) // _LINKS_STORED_PER_S if is_news else math.inf, _SECONDS_BETWEEN_SNAPSHOTS)
         if now.steady_s >= self._snapshot_s + wait_s and observations.reports:
             self._snapshot_s, self._stored = now.steady_s, gist
-            self._journal.remember(self.memory() | {"time": now.wall_s})
+            memory = self.memory() | {"time": now.wall_s}
+            if now.steady_s >= self._trend_s + _SECONDS_BETWEEN_TRENDS:
+                self._trend_s = now.steady_s
+            else:
+                del memory["trend"]
+            self._journal.remember(memory)
         elif has_changed or status.events:
             self._journal.remember(self._small_memory())

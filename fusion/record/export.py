@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from fusion.record.blocks import StoredReading
+from fusion.record.series import readings
 from rdz.geometry import Frame
 from rdz.messages import format_time
 
@@ -38,23 +40,21 @@ class Export:
 
     def rows(self, start_s: float, end_s: float) -> Iterator[list[str]]:
         written: dict[str, float] = {}
-        for reading in self._record.execute(
-            "SELECT * FROM readings WHERE time >= ? AND time < ? ORDER BY time", (start_s, end_s)
-        ):
-            time_s, sensor = reading["time"], reading["sensor"]
-            if reading["unit"] != self._unit:
+        for reading in readings(self._record, start_s, end_s):
+            time_s, sensor = reading.time, reading.sensor
+            if reading.unit != self._unit:
                 self.counts["other_unit"] += 1
             elif time_s >= written.get(sensor, -np.inf) + self._every_s:
                 written[sensor] = time_s
                 yield from self._rows_of(reading)
 
-    def _rows_of(self, reading: sqlite3.Row) -> Iterator[list[str]]:
-        time_s, sensor, reads_low = reading["time"], reading["sensor"], reading["clipped"] or reading["lost_samples"]
+    def _rows_of(self, reading: StoredReading) -> Iterator[list[str]]:
+        time_s, sensor, reads_low = reading.time, reading.sensor, reading.clipped or reading.lost_samples
         zone = _holding(self._zones, time_s)
         if sensor not in zone["sensors"]:
             zone = next(description for _, description in self._zones[::-1] if sensor in description["sensors"])
         origin = tuple(zone["origin"] or ())
-        for name, (detected, power_db, sigma_db, _) in json.loads(reading["sources"]).items():
+        for name, (detected, power_db, sigma_db, _) in json.loads(reading.sources).items():
             sent = _holding(self._emissions[name], time_s) if name in self._emissions else None
             if not (sent and sent["sounds"]):
                 self.counts["not_sending"] += 1

@@ -8,9 +8,9 @@ from typing import Any
 from pydantic_core import to_json
 
 from fusion.emission import Emission
+from fusion.record.blocks import Row
 from fusion.record.definitions import describe
 from fusion.record.schema import ACCEPTANCE, ZONE
-from fusion.record.store import Row
 from rdz.messages import (
     SERIOUS_ALERTS,
     Acceptance,
@@ -50,7 +50,7 @@ class Journal:
         identity = sensor_id, report.boot or "", report.seq or 0, report.time
         levels = report.unit, report.noise_db, report.total_db, report.unexplained_db
         radio = report.clipped, report.lost_samples, report.calibration_sigma_db, report.gain_db
-        self._write("readings", (time_s, *identity, *levels, *radio, _text(sources)))
+        self._write("readings", (time_s, *identity, *levels, *radio, _text(sources), report.backlog))
 
     def health(self, sensor_id: str, health: Health, time_s: float) -> None:
         gist = health.state == "fault", health.calibrated, health.calibration_age_days, health.serial
@@ -84,11 +84,12 @@ class Journal:
             self._write("alerts", (alert.time, *about, _text(alert.shares), alert.since))
 
     def period(self, estimates: Mapping[str, ReceiverEstimate], summary: ZoneSummary, model: ModelSummary) -> None:
-        self._write("estimates", (summary.time, ZONE, summary.state, None, None, None, None, True))
+        """Estimates are stored as they are published: to 1 ms, 0.01 dB and a probability of 0.0001."""
+        self._write("estimates", (round(summary.time, 3), ZONE, summary.state, None, None, None, None, True))
         for name, e in estimates.items():
-            self._write(
-                "estimates", (e.time, name, e.state, e.power_dbm, e.upper_dbm, e.limit_dbm, e.p_exceed, e.protected)
-            )
+            levels_dbm = (level and round(level, 2) for level in (e.power_dbm, e.upper_dbm, e.limit_dbm))
+            p_exceed = e.p_exceed and round(e.p_exceed, 4)
+            self._write("estimates", (round(e.time, 3), name, e.state, *levels_dbm, p_exceed, e.protected))
         bases = {name: one.model_dump(include=_BASIS_KEYS) for name, one in estimates.items() if one.basis}
         gist = model.state, [(name, one["basis"], one["basis_note"]) for name, one in bases.items()]
         if gist != self._model[0] or abs(model.time - self._model[1]) >= _SECONDS_BETWEEN_MODELS:

@@ -4,19 +4,20 @@ A clock that is set back makes two runs of fusion claim the same times. The orde
 """
 
 import json
-import math
 import sqlite3
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import pairwise
+from functools import cache
 from typing import Any
 
+from fusion.record import series
 from fusion.record.schema import TIMED, ZONE
 from fusion.record.timelines import LimitHistory, Timeline
 
 _MOST_PERIODS_HELD = 3
-_ROWS_AT_ONCE = 50_000
+_SETBACK_SLACK_S = 60.0
+"""A run writes some rows before its first period."""
 
 
 @dataclass(frozen=True)
@@ -40,8 +41,11 @@ class SensorReports:
 
 def span(record: sqlite3.Connection, table: str) -> tuple[float, float] | None:
     """The earliest and the latest time in a table. Readings are kept for less long than the rest."""
-    first_s, last_s = (record.execute(f"SELECT {edge}(time) FROM {table}").fetchone()[0] for edge in ("min", "max"))
-    return None if first_s is None else (first_s, last_s)
+    if table in series.SERIES:
+        times_s = series.edge_times(record, table)
+    else:
+        times_s = [row[0] for edge in ("min", "max") for row in record.execute(f"SELECT {edge}(time) FROM {table}")]
+    return (min(times_s), max(times_s)) if times_s and times_s[0] is not None else None
 
 
 def hold_s(record: sqlite3.Connection, start_s: float, end_s: float) -> float:
@@ -55,25 +59,15 @@ def limit_histories(record: sqlite3.Connection, start_s: float, end_s: float, bu
     held_s = hold_s(record, start_s, end_s)
     lines: defaultdict[str, Timeline] = defaultdict(lambda: Timeline(start_s, end_s, held_s, buckets))
     lines[ZONE] = Timeline(start_s, end_s, held_s, buckets)
-    query = "SELECT * FROM estimates WHERE time >= ? AND time < ? ORDER BY rowid"
-    cursor = record.execute(query, (start_s - held_s, end_s))
-    while rows := cursor.fetchmany(_ROWS_AT_ONCE):
-        places = defaultdict(list)
-        for row in rows:
-            places[row[1]].append(row)
-        for place, its in places.items():
-            time_s, _, state, power_dbm, upper_dbm, limit_dbm, _, protected = zip(*its, strict=True)
-            lines[place].add(time_s, state, power_dbm, upper_dbm, limit_dbm, protected)
+    for part in series.estimates(record, start_s - held_s, end_s):
+        for place, rows in part.items():
+            lines[place].add(rows)
     return {place: line.history() for place, line in lines.items()}
 
 
 def setbacks(record: sqlite3.Connection, start_s: float, end_s: float) -> list[Setback]:
     """Each time that the clock went back over some of the range, in the order in which it happened."""
-    rows = "FROM estimates WHERE time >= :start AND time < :end"
-    query = f"""SELECT time FROM estimates WHERE place = :zone
-        AND rowid BETWEEN (SELECT min(+rowid) {rows}) AND (SELECT max(+rowid) {rows}) ORDER BY rowid"""
-    times_s = (row[0] for row in record.execute(query, {"start": start_s, "end": end_s, "zone": ZONE}))
-    return [Setback(a, b) for a, b in pairwise(times_s) if b < a and b < end_s and a >= start_s]
+    return [Setback(a, b) for a, b in series.backward_steps(record, start_s, end_s) if b < end_s and a >= start_s]
 
 
 def rows_in_force(record: sqlite3.Connection, table: str, start_s: float, end_s: float) -> list[sqlite3.Row]:
@@ -82,12 +76,16 @@ def rows_in_force(record: sqlite3.Connection, table: str, start_s: float, end_s:
     That is the order in which things happened. After a setback it is not the order of `time`, so an alert may be
     cleared at a time before it was raised. It then lasted until the setback's `from_s`, and again from its `to_s`.
     """
-    query = f"""SELECT rowid FROM (
+    query = f"""SELECT * FROM (
         SELECT rowid, time, lead(time) OVER (PARTITION BY {TIMED[table]} ORDER BY rowid) AS next FROM {table}
     ) WHERE time < :end AND (time >= :start OR next IS NULL OR next >= :start OR next < time)"""
-    return record.execute(
-        f"SELECT * FROM {table} WHERE rowid IN ({query}) ORDER BY rowid", {"start": start_s, "end": end_s}
-    ).fetchall()
+    rowids, steps_back = [], cache(lambda: setbacks(record, start_s, end_s))
+    for rowid, time_s, next_s in record.execute(query, {"start": start_s, "end": end_s}).fetchall():
+        has_ended = next_s is not None and max(time_s, next_s) < start_s
+        if not has_ended or any(one.to_s - _SETBACK_SLACK_S <= next_s for one in steps_back()):
+            rowids.append(rowid)
+    query = f"SELECT * FROM {table} WHERE rowid IN (SELECT value FROM json_each(?)) ORDER BY rowid"
+    return record.execute(query, (json.dumps(rowids),)).fetchall()
 
 
 def model_summaries(record: sqlite3.Connection, start_s: float, end_s: float) -> Iterator[tuple[float, dict[str, Any]]]:
@@ -105,15 +103,18 @@ def sensor_reports(record: sqlite3.Connection, start_s: float, end_s: float) -> 
     """Each sensor that has a reading in the range. Outside `span(record, "readings")`, nothing is known of them."""
     held_s = hold_s(record, start_s, end_s)
     spans: defaultdict[str, list[tuple[float, float]]] = defaultdict(list)
-    rows = "FROM readings WHERE time >= ? AND time < ?"
-    for sensor, time_s in record.execute(f"SELECT sensor, time {rows} ORDER BY time", (start_s - held_s, end_s)):
-        its = spans[sensor]
-        since_s = its.pop()[0] if time_s <= (its[-1][1] if its else -math.inf) else max(time_s, start_s)
-        its.append((since_s, min(time_s + held_s, end_s)))
-    counts = "count(*), sum(unit = 'dBm'), sum(clipped), max(calibration_sigma_db)"
+    counts: defaultdict[str, list[int]] = defaultdict(lambda: [0, 0, 0])
+    sigmas_db: dict[str, float] = {}
+    for one in series.readings(record, start_s - held_s, end_s):
+        its = spans[one.sensor]
+        since_s = its.pop()[0] if its and one.time <= its[-1][1] else max(one.time, start_s)
+        its.append((since_s, min(one.time + held_s, end_s)))
+        if one.time >= start_s:
+            reports, calibrated, clipped = counts[one.sensor]
+            counts[one.sensor] = [reports + 1, calibrated + (one.unit == "dBm"), clipped + bool(one.clipped)]
+            if one.calibration_sigma_db is not None:
+                sigmas_db[one.sensor] = max(sigmas_db.get(one.sensor, 0.0), one.calibration_sigma_db)
     return {
-        sensor: SensorReports(reports, calibrated, clipped, sigma_db, spans[sensor])
-        for sensor, reports, calibrated, clipped, sigma_db in record.execute(
-            f"SELECT sensor, {counts} {rows} GROUP BY sensor", (start_s, end_s)
-        )
+        sensor: SensorReports(reports, calibrated, clipped, sigmas_db.get(sensor), spans[sensor])
+        for sensor, (reports, calibrated, clipped) in sorted(counts.items())
     }

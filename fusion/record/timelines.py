@@ -1,16 +1,17 @@
 """One limit's estimates as stretches of time. Time that none covers is unmonitored, never safe."""
 
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
+from fusion.record.blocks import STATES_BY_SEVERITY
 from rdz.arrays import FloatArray
 
-STATES_BY_SEVERITY = ("ok", "warning", "unknown", "violation")
+__all__ = ["STATES_BY_SEVERITY", "UNMONITORED", "LimitHistory", "Stretch", "Timeline"]
+
 UNMONITORED = "unmonitored"
 _VIOLATION = STATES_BY_SEVERITY.index("violation")
 
@@ -52,15 +53,13 @@ class Timeline:
         """Start, end, and twice the severity plus 1 if protected. They overlap where the clock was set back."""
         self._last_s = -np.inf
 
-    def add(self, time_s: Sequence[float], state: Sequence[str], *figures: Sequence[float | None]) -> None:
-        """`figures` are the columns of the median, upper quantile, limit, and whether it was in force."""
-        times_s, values = np.array(time_s, float), np.array(figures, float).T
-        severities = {name: index for index, name in enumerate(STATES_BY_SEVERITY)}
-        protected = values[:, 3] != 0
-        self._add_spans(times_s, 2 * np.fromiter(map(severities.__getitem__, state), int) + protected)
-        shown = (times_s >= self._start_s) & (times_s < self._end_s) & ~np.isnan(values[:, 1])
+    def add(self, rows: FloatArray) -> None:
+        """`rows` are one place's `Estimates`."""
+        times_s, levels_dbm, protected = rows[:, 0], rows[:, 2:5], rows[:, 6] != 0
+        self._add_spans(times_s, 2 * rows[:, 1].astype(int) + protected)
+        shown = (times_s >= self._start_s) & (times_s < self._end_s) & ~np.isnan(levels_dbm[:, 1])
         if shown.any():
-            self._add_figures(times_s[shown], values[shown, :3], protected[shown])
+            self._add_figures(times_s[shown], levels_dbm[shown], protected[shown])
 
     def history(self) -> LimitHistory:
         changes: dict[float, Counter[int]] = {self._start_s: Counter(), self._end_s: Counter()}

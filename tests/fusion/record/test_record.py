@@ -7,8 +7,9 @@ from pathlib import Path
 
 import pytest
 
+from fusion.record.pruning import prune
 from fusion.record.schema import open_for_writing, path_of
-from fusion.record.store import Store, prune
+from fusion.record.store import Store
 from rdz import InputError, load_zone
 from tests.fusion.loop import Loop
 from tests.support import wait_until
