@@ -45,7 +45,7 @@ def beacon(zone: Path, /, *, id: str, mute: bool = False) -> None:
         raise InputError(f"{id} could not be muted: {error}. Cut its power.") from error
     print(f"{id} is muted.", flush=True)
     if not _announce_silence(excerpt, id):
-        print(f"Fusion could not be told, so it may count {id} as on the air until its beacon runs again.")
+        print(f"This command could not tell fusion. If the beacon crashed, fusion still counts {id} as on the air.")
 
 
 def _announce_silence(excerpt: Excerpt, transmitter_id: str) -> bool:
