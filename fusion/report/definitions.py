@@ -18,6 +18,7 @@ from rdz.geometry import Frame
 
 ZONE_SUBJECT = "Zone", ""
 _MOST_CORNERS = 8
+_SECONDS_TO_START = 60.0
 _PATHS = {
     "auto": "as measured or computed",
     "like_sensors": "vouched to be like the sensors' paths",
@@ -156,13 +157,18 @@ def definitions_of(
     for index, row in enumerate(rows):
         until_s = rows[index + 1]["time"] if index + 1 < len(rows) else end_s
         # A run that the next one overlaps went on until the clock was set back.
-        until_s = max([until_s, *(one.from_s for one in setbacks if until_s < one.from_s and row["time"] < one.from_s)])
+        until_s = max([until_s, *(one.from_s for one in setbacks if _ends_run(one, row["time"], until_s))])
         if until_s <= start_s:
             continue
         if not runs or runs[-1][0]["description"] != row["description"]:
             runs.append((row, []))
         runs[-1][1].append((max(row["time"], start_s) if index or missing else start_s, min(until_s, end_s)))
     return missing + [Definition(row["time"], json.loads(row["description"]), Spans(spans)) for row, spans in runs]
+
+
+def _ends_run(setback: Setback, start_s: float, next_start_s: float) -> bool:
+    is_at_next_start = 0 <= setback.to_s - next_start_s <= _SECONDS_TO_START
+    return start_s <= setback.from_s and (is_at_next_start or setback.to_s <= next_start_s < start_s)
 
 
 @dataclass(frozen=True)

@@ -54,7 +54,7 @@ def recorded_paths(
     times_s = np.maximum([time_s for time_s, _ in models], start_s)
     for definition in definitions:
         terrain = definition.content.get("terrain", {})
-        for index in np.flatnonzero(definition.in_force.holds(times_s)) if terrain else ():
+        for index in np.flatnonzero(definition.in_force.holds(times_s)).tolist() if terrain else ():
             model = models[index][1]
             for name, limit in model.get("limits", {}).items():
                 if (stored := terrain["paths"].get(name)) is None:

@@ -54,7 +54,7 @@ def in_turn(texts: Iterable[str], most: int = 3) -> str:
     if len(items) <= most:
         return ", then ".join(items)
     values = dict.fromkeys(items)
-    return " or ".join(values) if len(values) <= most else f"{len(values):,} values in turn"
+    return " or ".join(values) if len(values) <= most else f"{items[-1]}, the last of {len(values):,}"
 
 
 def sentence_case(text: str) -> str:

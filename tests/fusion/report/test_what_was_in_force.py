@@ -246,3 +246,25 @@ def test_in_a_browser_text_stays_text_and_a_crowded_summary_fits_one_sheet(write
     page.evaluate("document.body.replaceChildren(document.getElementById('summary'))")
     for paper in ("A4", "Letter"):
         assert len(re.findall(rb"/Type\s*/Page\b", page.pdf(format=paper))) == 1
+
+
+def test_a_setback_does_not_revive_a_definition_that_had_ended(write_zone, report):
+    ran(write_zone(), 0, 10)
+    ran(zone := write_zone(("dish:", "mast:")), 10, 300)
+    ran(zone, 280, 310)
+    assert report(zone)[0]["limits"]["dish"]["protected_s"] < 15
+
+
+def test_a_boot_in_1970_and_a_range_before_the_record_still_give_a_report(write_zone, report):
+    ran(zone := write_zone(), 0, 10)
+    assert "Nothing was recorded in this time" in report(zone, "--since", "2025-01-01", "--until", "2025-02-01")[1]
+    ran(zone, 20 - int(START_S), 30 - int(START_S), "violation")
+    figures, first, _ = report(zone)
+    assert (figures["verdict"], "clock was set back" in first) == ("violation", True)
+
+
+def test_a_zone_with_no_limits_and_no_sensors_claims_nothing(write_zone, report):
+    zone = write_zone()
+    zone.write_text(zone.read_text().partition("receivers:")[0])
+    ran(zone, 0, 5)
+    assert report(zone)[0]["verdict"] == "no_limits"
