@@ -41,7 +41,7 @@ class StoredReading(NamedTuple):
 
 
 def pack(value: Any) -> bytes:
-    return zlib.compress(to_json(value), 4)
+    return zlib.compress(to_json(value), 1)
 
 
 def unpack(data: bytes) -> Any:

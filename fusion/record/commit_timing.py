@@ -32,8 +32,10 @@ class CommitTiming:
                 is_urgent = self._has_changed(row[0], row[1]) and self._is_seldom(row[0], steady_s)
             case "estimates":
                 subject, state = (table, row[1]), row[2]
-                has_changed = self._has_changed(subject, state)
-                is_urgent = state == "violation" or (has_changed and self._is_seldom((subject, state), steady_s))
+                is_news = self._has_changed(subject, state) and (
+                    state == "unknown" or self._is_seldom((subject, state), steady_s)
+                )
+                is_urgent = is_news or state == "violation"
             case "permits" | "emissions":
                 is_urgent = self._is_seldom((table, *row[1:3]), steady_s)
             case _:

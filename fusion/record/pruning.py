@@ -9,7 +9,7 @@ from fusion.record.series_writer import forget_keys
 SECONDS_BETWEEN_PRUNINGS = 60.0
 _MOST_PRUNED_S = 600.0
 """How much of the oldest one pruning removes, so that a clock that jumps years ahead does harm only slowly."""
-_MOST_ROWS, _MOST_BLOCKS = 100_000, 100
+_MOST_ROWS, _MOST_BLOCKS = 100_000, 300
 _EARLIEST_TRUE_S = 1.6e9
 """A time before 2020 comes from a clock that was never set, and says nothing of a row's age."""
 

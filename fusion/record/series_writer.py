@@ -16,6 +16,7 @@ from fusion.record.schema import ZONE
 from fusion.record.series import SERIES, recent
 
 _ROWS_IN_A_GATHERING = 5000
+READINGS_WORTH_A_BLOCK = 500
 _LONGEST_GAP_S = 60.0
 """A block ends at a longer gap, so that old and new rows are pruned and read apart."""
 _KEYS = "SELECT {} FROM json_each(?)".format(", ".join(f"json_extract(value, '$[{index}]')" for index in range(4)))
@@ -35,6 +36,9 @@ class SeriesWriter:
     def add(self, readings: Sequence[Row], estimates: Sequence[Row]) -> None:
         """A reading that the record already has is left out."""
         new = self._new(readings)
+        if len(new) >= READINGS_WORTH_A_BLOCK:
+            self._write_blocks(list(new.values()), new)
+            new = {}
         self._recent_keys.update(new)
         self._recent_rows += len(new) + len(estimates)
         if self._recent_rows >= _ROWS_IN_A_GATHERING:
@@ -49,10 +53,8 @@ class SeriesWriter:
     def gather(self, readings: Sequence[Row] = (), estimates: Sequence[Row] = ()) -> None:
         """Move all that is in `recent` into blocks, and these rows after it."""
         database = self._database
-        readings = sorted([*recent(database, "readings"), *readings], key=itemgetter(0))
-        for rows in _cut(readings, lambda _: True):
-            database.execute("INSERT INTO readings_blocks VALUES (?, ?, ?)", (rows[0][0], rows[-1][0], pack(rows)))
-        database.execute(f"INSERT OR IGNORE INTO reading_keys {_KEYS}", (_text(map(_key, readings)),))
+        readings = [*recent(database, "readings"), *readings]
+        self._write_blocks(readings, map(_key, readings))
         for rows in _cut([*recent(database, "estimates"), *estimates], lambda row: row[1] == ZONE):
             times_s = [round(row[0], 3) for row in rows]
             block = min(times_s), max(times_s), pack_estimates(by_place(rows))
@@ -60,13 +62,20 @@ class SeriesWriter:
         database.execute("DELETE FROM recent")
         self._recent_keys, self._recent_rows = set(), 0
 
+    def _write_blocks(self, readings: Sequence[Row], keys: Iterable[Key]) -> None:
+        for rows in _cut(sorted(readings, key=itemgetter(0)), lambda _: True):
+            block = rows[0][0], rows[-1][0], pack(rows)
+            self._database.execute("INSERT INTO readings_blocks VALUES (?, ?, ?)", block)
+        self._database.execute(f"INSERT OR IGNORE INTO reading_keys {_KEYS}", (_text(keys),))
+
     def _new(self, readings: Sequence[Row]) -> dict[Key, Row]:
         new: dict[Key, Row] = {}
         for row in readings:
             if (key := _key(row)) not in self._recent_keys and not self._is_in_the_plain_table(row):
                 new.setdefault(key, row)
+        (last_us,) = self._database.execute("SELECT coalesce(max(dated_us), -1) FROM reading_keys").fetchone()
         query = f"SELECT * FROM reading_keys WHERE (dated_us, sensor, boot, seq) IN ({_KEYS})"
-        for key in self._database.execute(query, (_text(new),)):
+        for key in self._database.execute(query, (_text(key for key in new if key[0] <= last_us),)):
             new.pop(key, None)
         return new
 

@@ -15,7 +15,7 @@ from fusion.record.commit_timing import CommitTiming
 from fusion.record.memory import LOST, READ_ERRORS, merged, recall, stored_memory
 from fusion.record.pruning import SECONDS_BETWEEN_PRUNINGS, prune
 from fusion.record.schema import open_for_writing, path_of
-from fusion.record.series_writer import SeriesWriter
+from fusion.record.series_writer import READINGS_WORTH_A_BLOCK, SeriesWriter
 from rdz.database import is_damage, set_aside
 from rdz.errors import InputError
 from rdz.zone.values import Zone
@@ -28,7 +28,6 @@ _SECONDS_BETWEEN_LOOKS = 0.5
 _REST_OF_A_PERIOD_S = 0.02
 """An urgent row waits this long, so that the rows that are written with it share its commit."""
 _MOST_WAITING = 50_000
-_READINGS_WORTH_A_COMMIT = 500
 _DAMAGE_SHOWN_S = 3600.0
 _REMEMBER = """INSERT INTO memory VALUES (?, ?)
     ON CONFLICT (key) DO UPDATE SET value = excluded.value WHERE value != excluded.value"""
@@ -103,7 +102,7 @@ class Store:
             with suppress(InputError):
                 # Rather a little early than a whole look late.
                 is_due = now_s + _SECONDS_BETWEEN_LOOKS / 2 >= self._due_s
-                if is_due or is_last or self._failure or len(self._readings) >= _READINGS_WORTH_A_COMMIT:
+                if is_due or is_last or self._failure or len(self._readings) >= READINGS_WORTH_A_BLOCK:
                     self._commit()
                 else:
                     self.on_stored([])

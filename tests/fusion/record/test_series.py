@@ -29,13 +29,14 @@ def database(tmp_path):
         yield database
 
 
-def test_readings_come_back_whole_once_and_in_order_however_they_came(database):
+@pytest.mark.parametrize("commit", [400, 700])
+def test_readings_come_back_whole_once_and_in_order_however_they_came(database, commit):
     random = np.random.default_rng(0)
     readings = [reading_at(START_S + 0.7001 * k, k // 3, f"s{k % 3}") for k in range(6000)]
     late = [readings[k] for k in random.permutation(3000)]
     arrivals = [one for pair in zip(readings[3000:], late, strict=True) for one in pair]
-    for first in range(0, len(arrivals), 400):
-        SeriesWriter(database).add(arrivals[max(first - 50, 0) : first + 400] + arrivals[:2], [])
+    for first in range(0, len(arrivals), commit):
+        SeriesWriter(database).add(arrivals[max(first - 50, 0) : first + commit] + arrivals[:2], [])
     assert database.execute("SELECT count(*) FROM recent").fetchone()[0] > 0
     assert list(series.readings(database, 0, 2e9)) == readings
     assert list(series.readings(database, readings[100].time, readings[5990].time)) == readings[100:5990]
