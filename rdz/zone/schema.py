@@ -23,6 +23,7 @@ from rdz.zone.document import Section, known_version
 from rdz.zone.flux import flux_as_dbm
 from rdz.zone.hours import Hours
 from rdz.zone.simulation import Simulation as Simulation
+from rdz.zone.survey_settings import SurveySection as SurveySection
 
 FORMAT_VERSION = 1
 DEFAULT_HEIGHT_M = 2.0
@@ -220,17 +221,6 @@ class Calibration(Section):
         if (self.offset_db is None) == (self.path is None):
             raise ValueError("give either offset_db, or the path of a file from `rdz calibrate`.")
         return self
-
-
-class SurveySection(Section):
-    path: Path
-    sigma_db: float = Field(3.0, ge=0, le=100)
-    """How far all of its readings together may lie from true dBm."""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _accept_a_path(cls, value: Any) -> Any:
-        return {"path": value} if isinstance(value, str) else value
 
 
 class SensorSection(Section):
