@@ -17,7 +17,8 @@ _FORGOTTEN_AFTER_PERIODS = 1800
 class _HoldDown:
     """Flap damping for `silent`. Raising is never delayed, but an alert that keeps returning clears ever later."""
 
-    def __init__(self) -> None:
+    def __init__(self, period_s: float) -> None:
+        self._period_s = period_s
         self.periods: dict[str, int] = {}
         """For each alert, how long its sensor must report without a break before it clears."""
         self._cleared_in: dict[str, int] = {}
@@ -31,8 +32,8 @@ class _HoldDown:
         periods = min(2 * self.periods.get(name, 0) or _FIRST_HOLD_DOWN_PERIODS, _LONGEST_HOLD_DOWN_PERIODS)
         self.periods[name] = periods
         text = (
-            f"{condition.place} keeps falling silent. This alert stays until it has reported for {periods} periods "
-            "without a break. Check its power and its network."
+            f"{condition.place} keeps falling silent. This alert stays until it has reported for "
+            f"{periods * self._period_s:,g} s without a break. Check its power and its network."
         )
         return replace(condition, text=text)
 
@@ -41,12 +42,12 @@ class _HoldDown:
 
 
 class Alerts:
-    def __init__(self, remembered: Iterable[Any]) -> None:
+    def __init__(self, remembered: Iterable[Any], period_s: float = 1.0) -> None:
         self.active = {alert.id: alert for alert in map(Alert.model_validate, remembered)}
         self._held: Counter[str] = Counter()
         self._absent: Counter[str] = Counter()
         self._dumped: dict[str, tuple[Alert, Any]] = {}
-        self._hold_down, self._period = _HoldDown(), 0
+        self._hold_down, self._period = _HoldDown(period_s), 0
 
     def memory(self) -> list[Any]:
         """Each alert is converted once. With one for each of 1,000 sensors, doing all anew would fill a period."""

@@ -49,7 +49,7 @@ class Protector:
         self.targets = Targets(zone)
         summed.prepare(len(zone.transmitters))
         self.governor = Governor(zone, remembered.get("permits", {}))
-        self.alerts = Alerts(remembered.get("alerts", ()))
+        self.alerts = Alerts(remembered.get("alerts", ()), zone.period_s)
         self._limits = {target.name: LimitState(target) for target in self.targets.all}
         self._compliance = Compliance(zone)
         self.test_mute = Mutes(zone, remembered.get("mutes", {}), now)

@@ -39,5 +39,5 @@ def test_a_held_alert_says_why_it_stays_and_the_sensors_state_is_the_present_one
         assert loop["fusion/sensors"]["sensors"]["s0"]["state"] == "silent"
         loop.run(2)
     assert [state for name, state in loop.events if name == "silent.s0"] == ["raised", "cleared", "raised"]
-    assert "until it has reported for 30 periods" in loop["alert/silent.s0"]["text"]
+    assert "until it has reported for 30 s" in loop["alert/silent.s0"]["text"]
     assert loop["fusion/sensors"]["sensors"]["s0"]["state"] == "ok"
