@@ -8,7 +8,7 @@ period_s: 1                       # how often nodes report and fusion publishes
 channel: {center_hz: 915 MHz, sample_rate_hz: 2.048 MHz}
 
 # Places are {x: , y: } in metres east and north, or {lat: , lon: }. Any may have height_m.
-# Instead of a circle, give `polygon: [place, place, ...]`, `geojson: FILE` or `kml: FILE`.
+# Instead of a circle, give `polygon: [place, place, ...]`, or `file: FILE` for KML, GeoJSON, GPX or a shapefile.
 boundary:
   center: {x: 0, y: 0}
   radius_m: 500

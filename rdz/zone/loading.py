@@ -142,14 +142,12 @@ class _ZoneReader:
             shape = Circle(centre.x_m, centre.y_m, section.radius_m) if centre else None
         return Boundary(shape, section.guard_m, section.limit_dbm, section) if shape else None
 
-    def _corners(
-        self, section: schema.BoundarySection | schema.ReceiverSection, keys: Keys
-    ) -> list[schema.Place] | None:
-        path = section.geojson or section.kml
+    def _corners(self, section: schema.Outlined, keys: Keys) -> list[schema.Place] | None:
+        path = section.file or section.geojson or section.kml
         try:
-            return read_outline(self._document.path.parent / path) if path else section.polygon
+            return read_outline(self._document.path.parent / path, section.shape) if path else section.polygon
         except InputError as error:
-            self._document.problem((*keys, "kml" if section.kml else "geojson"), str(error))
+            self._document.problem((*keys, *section.outline_keys), str(error))
             return None
 
     def _polygon(self, corners: list[schema.Place], keys: Keys) -> Polygon | None:

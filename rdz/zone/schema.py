@@ -166,20 +166,38 @@ class Protection(Section):
         return band_hz
 
 
-class BoundarySection(Protection):
-    center: Place | None = None
-    radius_m: float | None = Field(None, gt=0, le=1e6)
+class Outlined(Protection):
+    """A limit whose area may be given by its corners, or by a file."""
+
     polygon: list[Place] | None = None
+    file: Path | None = None
     geojson: Path | None = None
     kml: Path | None = None
+    """Like `geojson`, another word for `file`."""
+    shape: str | None = None
+    """The name of the shape to use, where the file has several."""
+
+    @property
+    def outline_keys(self) -> list[str]:
+        return [key for key in ("polygon", "file", "geojson", "kml") if getattr(self, key) is not None]
+
+    @model_validator(mode="after")
+    def _shape_of_a_file(self) -> Self:
+        if self.shape is not None and not (self.file or self.geojson or self.kml):
+            raise ValueError("`shape` names a shape in a file. Add `file: FILE`, or remove it.")
+        return self
+
+
+class BoundarySection(Outlined):
+    center: Place | None = None
+    radius_m: float | None = Field(None, gt=0, le=1e6)
     guard_m: NonNegativeFloat = 0
     limit_dbm: Decibels | None = None
 
     @model_validator(mode="after")
     def _one_shape(self) -> Self:
-        shapes = [shape for shape in (self.center, self.polygon, self.geojson, self.kml) if shape is not None]
-        if len(shapes) != 1 or (self.center is None) != (self.radius_m is None):
-            raise ValueError("give one shape: center and radius_m, or polygon, geojson or kml.")
+        if len(self.outline_keys) + (self.center is not None) != 1 or (self.center is None) != (self.radius_m is None):
+            raise ValueError("give one shape: center and radius_m, or polygon, or file.")
         return self
 
 
@@ -229,11 +247,8 @@ class SensorSection(Section):
     calibration: Calibration | None = None
 
 
-class ReceiverSection(Protection):
+class ReceiverSection(Outlined):
     position: Place | None = None
-    polygon: list[Place] | None = None
-    geojson: Path | None = None
-    kml: Path | None = None
     height_m: float | None = Field(None, ge=0, le=1e5)
     """Of an area."""
     limit_dbm: Decibels | None = None
@@ -265,8 +280,8 @@ class ReceiverSection(Protection):
 
     @model_validator(mode="after")
     def _one_place(self) -> Self:
-        if sum(place is not None for place in (self.position, self.polygon, self.geojson, self.kml)) != 1:
-            raise ValueError("give one of: position, or polygon, geojson or kml for an area.")
+        if len(self.outline_keys) + (self.position is not None) != 1:
+            raise ValueError("give one of: position, or polygon or file for an area.")
         if self.position and self.height_m is not None:
             raise ValueError("height_m belongs inside position.")
         return self
