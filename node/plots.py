@@ -6,8 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from node.receiver.interference import power_spectrum
-from node.receiver.tracker import Receiver
-from node.recordings import blocks_of
+from node.recordings import RecordingReceiver, usable_segments
 from rdz.figures import new_figure, plain, save_figure
 from rdz.messages import Reading
 from rdz.recording import Recording
@@ -15,7 +14,7 @@ from rdz.recording import Recording
 _COLUMNS = 3
 
 
-def plot_recording(path: Path, recording: Recording, receiver: Receiver, reading: Reading) -> None:
+def plot_recording(path: Path, recording: Recording, receiver: RecordingReceiver, reading: Reading) -> None:
     profiles = receiver.delay_profiles()
     rows = -(-len(profiles) // _COLUMNS)
     figure = new_figure(11, 3.2 + 2.4 * rows)
@@ -31,10 +30,11 @@ def plot_recording(path: Path, recording: Recording, receiver: Receiver, reading
     save_figure(figure, path)
 
 
-def _draw_spectrum(axes: Axes, recording: Recording, receiver: Receiver, reading: Reading) -> None:
+def _draw_spectrum(axes: Axes, recording: Recording, receiver: RecordingReceiver, reading: Reading) -> None:
     frequencies_khz = np.linspace(-0.5, 0.5, 512, endpoint=False) * recording.sample_rate_hz / 1e3
     total, count = np.zeros(len(frequencies_khz)), 0
-    for block in blocks_of(recording, receiver, lambda _: None):
+    segments = usable_segments(recording, receiver)
+    for block in (recording.read(one, a, b - a) for one in segments for a, b in receiver.split(one.count)):
         spectrum = power_spectrum(block)
         total += len(block) * np.interp(
             np.arange(len(total)) / len(total), np.arange(len(spectrum)) / len(spectrum), spectrum
@@ -44,6 +44,9 @@ def _draw_spectrum(axes: Axes, recording: Recording, receiver: Receiver, reading
     axes.plot(frequencies_khz, 10 * np.log10(total / count + 1e-30) + per_hertz_db, linewidth=0.9, label="All samples")
     if reading.noise_db is not None:
         axes.axhline(reading.noise_db + per_hertz_db, color="black", linestyle=":", label="Noise floor")
-    axes.set(xlabel="Offset from the centre, kHz", ylabel="dBFS/Hz", title=plain(recording.path.name))
+    if any(receiver.detunings_hz):
+        channels_khz = [-detuning_hz / 1e3 for detuning_hz in receiver.detunings_hz]
+        axes.vlines(channels_khz, *axes.get_ylim(), color="gray", linestyle="--", label="Channel")
+    axes.set(xlabel="Offset from the recording's centre, kHz", ylabel="dBFS/Hz", title=plain(recording.path.name))
     axes.legend()
     axes.grid(alpha=0.3)

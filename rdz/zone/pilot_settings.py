@@ -2,16 +2,17 @@
 
 import math
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import Field, PositiveFloat
 
 from rdz.errors import InputError
 from rdz.pilots import families
 from rdz.pilots.waveform import Pilot
-from rdz.recording import open_recording
+from rdz.recording import KEYS, open_recording
 from rdz.seeds import uniform_from
 from rdz.zone.document import Document, Keys, Section
+from rdz.zone.schema import Frequency
 
 MAX_PERIOD_SAMPLES = 2**18
 
@@ -47,9 +48,12 @@ class _GoldSettings(_PilotSettings):
 
 class _FileSettings(_PilotSettings):
     path: Path
+    sample_rate_hz: Frequency | None = None
+    format: Literal["cu8", "cs8", "cs16", "cf32"] | None = None
+    """With the rate, for raw samples whose file name does not say them."""
 
     def build(self, source_id: str, sample_rate_hz: float, folder: Path) -> Pilot:
-        recording = open_recording(folder / self.path)
+        recording = open_recording(folder / self.path, self.sample_rate_hz, self.format, options=KEYS)
         if len(recording.segments) > 1 or recording.count > MAX_PERIOD_SAMPLES:
             raise InputError(
                 f"{recording.path}: must be one period in one capture, of at most {MAX_PERIOD_SAMPLES:,} samples."
