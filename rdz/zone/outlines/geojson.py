@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 from rdz.zone.outlines.shape import Shape
@@ -35,10 +36,16 @@ def name_among(attributes: Mapping[str, Any]) -> str:
     return str(given[keys[0]]).strip() if keys else ""
 
 
-def to_degrees(shapes: list[Shape], system: str) -> list[Shape]:
+@lru_cache(maxsize=8)
+def _transformer(system: str) -> Any:
+    """Finding one takes a tenth of a second, and many receivers may come from one file."""
     import pyproj
 
-    transformer = pyproj.Transformer.from_crs(system, "EPSG:4326", always_xy=True)
+    return pyproj.Transformer.from_crs(system, "EPSG:4326", always_xy=True)
+
+
+def to_degrees(shapes: list[Shape], system: str) -> list[Shape]:
+    transformer = _transformer(system)
     return [
         replace(one, points=[(x, y) for x, y in transformer.itransform(one.points)]) for one in shapes if one.points
     ]
