@@ -6,6 +6,7 @@ a JSON Schema validator to every node's memory.
 
 import json
 import math
+from collections.abc import Iterable
 from itertools import accumulate
 from pathlib import Path
 from typing import Any
@@ -74,9 +75,9 @@ def _segments(captures: list[dict[str, Any]], span: range, sample_bytes: int) ->
     given = [float(capture.get("core:frequency") or 0) for capture in captures]
     if not all(map(math.isfinite, given)):
         raise InputError("a core:frequency is not a finite number. Correct it.")
-    centres = accumulate((one if one >= 1e5 else None for one in given), lambda before, centre: centre or before)
+    centres: Iterable[float] = accumulate(given, lambda before, centre: centre if centre >= 1e5 else before)
     return tuple(
-        Segment(span.start + header + start * sample_bytes, stop - start, centre)
+        Segment(span.start + header + start * sample_bytes, stop - start, centre if centre >= 1e5 else None)
         for header, start, stop, centre in zip(headers, starts, stops, centres, strict=True)
         if stop > start
     )
