@@ -94,8 +94,10 @@ def _of_text(path: Path, text: str) -> list[Shape]:
     kind = "GeoJSON" if text[0] == "{" else "GPX" if re.search(r"<gpx[\s>]", text[:5000]) else "KML"
     try:
         if kind == "GeoJSON":
-            return _of_geojson(json.loads(text))
+            return _of_geojson(path, json.loads(text))
         return _of_gpx(text) if kind == "GPX" else list(_of_kml(ElementTree.fromstring(text), ""))
+    except InputError:
+        raise
     except (json.JSONDecodeError, ElementTree.ParseError) as error:
         raise InputError(f"{path}: is not whole and well-formed {kind}: {error}. Export it again.") from error
     except (ValueError, LookupError, TypeError, AttributeError, RuntimeError, OverflowError) as error:
@@ -104,11 +106,14 @@ def _of_text(path: Path, text: str) -> list[Shape]:
         ) from error
 
 
-def _of_geojson(content: Any) -> list[Shape]:
+def _of_geojson(path: Path, content: Any) -> list[Shape]:
     """QGIS keeps a layer's own coordinate system unless told otherwise, and names it in `crs`."""
     shapes = list(shapes_of_geojson(content, ""))
     system = content["crs"]["properties"]["name"] if content.get("crs") else "CRS84"
-    return shapes if system.endswith(("CRS84", ":4326")) else to_degrees(shapes, system)
+    try:
+        return shapes if system.endswith(("CRS84", ":4326")) else to_degrees(shapes, system)
+    except RuntimeError as error:
+        raise InputError(f"{path}: its crs, {system!r:.60}, is not known. Export it again, in EPSG:4326.") from error
 
 
 def _of_gpx(text: str) -> list[Shape]:

@@ -129,6 +129,12 @@ def test_a_walk_round_the_fence_with_a_pause_and_a_jittering_fix_is_the_fence(si
     assert side_m(gpx(walk[:500], walk[520:])) == pytest.approx(700, abs=3)
 
 
+def test_an_unknown_coordinate_system_is_named(side_m):
+    content = json.loads(geojson(fence=FENCE)) | {"crs": {"type": "name", "properties": {"name": "site grid"}}}
+    with pytest.raises(InputError, match="its crs, 'site grid', is not known"):
+        side_m(json.dumps(content))
+
+
 def test_a_figure_of_eight_is_refused(side_m):
     with pytest.raises(InputError, match="crosses itself"):
         side_m(gpx(FENCE[[0, 2, 1, 3, 0]]))
