@@ -13,6 +13,10 @@ log = logging.getLogger(__name__)
 
 PLAIN_MINUS = str.maketrans({"\u2212": "-", "\u2013": "-"})
 """Undoes what word processors make of a minus sign."""
+_NOT_TEXT = {
+    (b"\x1f\x8b", b"BZh91AY", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd"): "is compressed. Unpack it first.",
+    (b"\xd0\xcf\x11\xe0",): "is an xls workbook, or one with a password. Save it as CSV, or as xlsx with none.",
+}
 
 
 def read_text(path: Path, max_bytes: int, legacy_encoding: str | None = None) -> str:
@@ -27,6 +31,9 @@ def read_text(path: Path, max_bytes: int, legacy_encoding: str | None = None) ->
         raise InputError(
             f"{path}: is larger than the limit of {max_bytes // 2**20} MiB. Check that it is the file meant."
         )
+    for marks, problem in _NOT_TEXT.items():
+        if content.startswith(marks):
+            raise InputError(f"{path}: {problem}")
     encoding = "utf-16" if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
     if (
         len(content) > 8

@@ -7,6 +7,7 @@ from typing import Any
 
 from fusion.commands.receiver_terms import receiver_terms
 from fusion.estimation.basis import SHARED_ANTENNA_M
+from fusion.estimation.drive_test import drive_test_options, read_drive_test
 from fusion.planning.basis_text import basis_fields, basis_line
 from fusion.planning.budgets import unheard_at_the_start
 from fusion.planning.local_terrain import with_local_terrain
@@ -37,9 +38,13 @@ def check(zone: Path, /, *, json: JsonFlag = False) -> None:
     warnings, limits = warnings_for(loaded), dict[str, dict[str, Any]]()
     propagation = Propagation.given(loaded.simulation, loaded.channel.center_hz)
     if loaded.survey and lacks_its_drive_test(loaded):
+        drive_test_options(loaded)
         warnings.append(
             f"the drive test {loaded.survey.path} is not on this machine, so the bases leave it out. Fusion needs it."
         )
+    elif not loaded.limits:
+        # With limits, the drive test is read for their bases.
+        read_drive_test(loaded)
     loaded, terrain_warnings = with_local_terrain(loaded)
     warnings += terrain_warnings
     if loaded.limits:

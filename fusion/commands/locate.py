@@ -1,14 +1,17 @@
 """`rdz locate`."""
 
 import logging
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from fusion.commands.survey_flags import ColumnFlag, OnlyFlag, survey_options
 from fusion.commands.terrain_flags import protect_inputs
 from fusion.model.locating.posterior import Posterior
 from fusion.model.locating.session import Session, calibrated
-from fusion.survey import Survey, read_readings, read_survey
+from fusion.survey import Survey, SurveyOptions, read_readings, read_survey
+from fusion.survey.radios import respelt
 from rdz.errors import InputError, listed
 from rdz.tables import write_table
 from rdz.terminal import JsonFlag, print_json, progress
@@ -21,7 +24,15 @@ _MOST_REGIONS = 6
 
 
 def locate(
-    readings: Path, /, *, out: Path, survey: Path | None = None, plot: Path | None = None, json: JsonFlag = False
+    readings: Path,
+    /,
+    *,
+    out: Path,
+    survey: Path | None = None,
+    plot: Path | None = None,
+    column: ColumnFlag = None,
+    only: OnlyFlag = None,
+    json: JsonFlag = False,
 ) -> None:
     """Find where emitters are, from the power that sensors hear. Their own power need not be known.
 
@@ -30,7 +41,8 @@ def locate(
     Parameters
     ----------
     readings
-        A survey without the transmitters' places. Each tx_id is one emitter at one place.
+        A survey without the transmitters' places. Each tx_id is one emitter at one place. --column and --only are
+        for this file.
     out
         The CSV to write. Each emitter gets a place, and a radius_m that holds it 9 times in 10.
     survey
@@ -45,7 +57,7 @@ def locate(
         check_picture_path(plot)
         if plot.resolve() == out.resolve():
             raise InputError(f"{plot}: is named for both --out and --plot. Give each a name of its own.")
-    heard, known = _read(readings, survey)
+    heard, known = _read(readings, survey, survey_options(None, column, only))
     names, rows = heard.links.sources.ids, []
     shown: list[Posterior] = []
     with progress("Locating") as advance:
@@ -79,9 +91,9 @@ def locate(
         print(f"Wrote {emitters} to {out}. The median radius is {radius_m:,} m, and holds its emitter 9 times in 10.")
 
 
-def _read(readings: Path, survey: Path | None) -> tuple[Survey, Survey | None]:
+def _read(readings: Path, survey: Path | None, options: SurveyOptions) -> tuple[Survey, Survey | None]:
     """Both in the same metres."""
-    heard = read_readings(readings)
+    heard = read_readings(readings, options=options)
     if survey is None:
         if (count := len(np.unique(heard.links.rx_m[:, :2].round(), axis=0))) < _LEAST_SENSORS:
             raise InputError(
@@ -91,10 +103,16 @@ def _read(readings: Path, survey: Path | None) -> tuple[Survey, Survey | None]:
         return heard, None
     known = read_survey(survey, heard.frame)
     if known.frame and not heard.frame:
-        heard = read_readings(readings, known.frame)
+        heard = read_readings(readings, known.frame, options=options)
     if known.frame != heard.frame:
         units = ("degrees", "metres") if heard.frame else ("metres", "degrees")
         raise InputError(f"{readings}: is in {units[0]}, but {survey} is in {units[1]}. Give both in the same.")
+    if spellings := respelt(known.links.sensor_ids, heard.links.sensor_ids):
+        log.warning(
+            "%s: took %s for the sensors that %s spells in another case.", survey, listed([*spellings]), readings
+        )
+        sensor_ids = tuple(spellings.get(name, name) for name in known.links.sensor_ids)
+        known = replace(known, links=replace(known.links, sensor_ids=sensor_ids))
     if not set(heard.links.sensor_ids) & set(known.links.sensor_ids):
         raise InputError(
             f"{survey}: has none of the sensors of {readings}, such as {heard.links.sensor_ids[0]!r:.60}. "

@@ -10,6 +10,7 @@ import numpy as np
 from cyclopts import Parameter, validators
 
 from fusion.commands.fitting import describe, fit_with_warnings, summary_of, terrain_summary, warn_of_points_off_terrain
+from fusion.commands.survey_flags import ColumnFlag, OnlyFlag, TxAtFlag, survey_options
 from fusion.commands.terrain_flags import EpsgFlag, FrequencyFlag, TerrainFlag, protect_inputs, read_on_terrain
 from fusion.maps.gis import write_geojson, write_geotiff
 from fusion.maps.landmarks import landmarks_of
@@ -19,9 +20,10 @@ from fusion.maps.relief import relief_light
 from fusion.model.base import Model
 from fusion.model.methods import Method
 from fusion.model.propagation.terrain import Terrain
+from fusion.survey.coordinates import known_system
 from rdz.arrays import FloatArray
 from rdz.errors import InputError
-from rdz.geometry import at_height
+from rdz.geometry import Grid, at_height
 from rdz.terminal import JsonFlag, print_json, progress
 from rdz.zone.loading import load_zone
 
@@ -47,6 +49,9 @@ def map_survey(
     height_m: Annotated[float | None, Parameter(validator=validators.Number(gte=0, lte=1e5))] = None,
     zone: Path | None = None,
     at: Path | None = None,
+    tx_at: TxAtFlag = None,
+    column: ColumnFlag = None,
+    only: OnlyFlag = None,
     terrain: TerrainFlag = None,
     frequency: FrequencyFlag = None,
     epsg: EpsgFlag = None,
@@ -89,16 +94,19 @@ def map_survey(
         frequency = str(site.channel.center_hz)
     if site and site.terrain and not terrain:
         log.warning("%s: its terrain is not used for a map. Give the files with --terrain.", zone)
-    loaded = read_on_terrain(survey, terrain, frequency, epsg)
+    loaded = read_on_terrain(survey, terrain, frequency, epsg, survey_options(tx_at, column, only))
     known = loaded.links.sources.ids
     for name in set(source or ()) - set(known):
         raise InputError(f"{survey}: has no transmitter {name!r}. Use one of: {', '.join(known[:20])}.")
-    coordinates = MapCoordinates(loaded, epsg)
+    # A map is drawn in metres, so a survey in feet or degrees gets its UTM zone.
+    is_metric = not (epsg and loaded.to_degrees) or known_system(epsg).axis_info[0].unit_name == "metre"
+    coordinates = MapCoordinates(loaded, epsg if is_metric else None)
     if coordinates.epsg is None and any(path.suffix.lower() == ".geojson" for path in out):
         raise InputError(f"{survey}: is in metres, and GeoJSON needs degrees. Name its projection with --epsg.")
     points = (at, loaded.points(at)) if at else None
     landmarks = landmarks_of(coordinates, site, points)
     grid = coordinates.grid(cells, margin_m, landmarks.all_m)
+    _warn_of_scale(coordinates, grid)
     with progress("Mapping") as advance:
         model = fit_with_warnings(survey, loaded, method)
         height_m = loaded.usual_height_m if height_m is None else height_m
@@ -118,6 +126,19 @@ def map_survey(
     else:
         print(describe(model))
         print(f"Wrote {grid.columns} × {grid.rows} cells of {grid.cell_m:.3g} m to {', '.join(map(str, out))}.")
+
+
+def _warn_of_scale(coordinates: MapCoordinates, grid: Grid) -> None:
+    step = coordinates.from_survey(coordinates.links.rx_m[:1]) + np.array([[0, 0], [0, grid.cell_m]])
+    ground_m = float(np.linalg.norm(np.diff(coordinates.to_survey(step), axis=0)))
+    if abs(ground_m / grid.cell_m - 1) > 0.01:
+        log.warning(
+            "the map's metres are those of EPSG:%s, where a cell of %.3g m is %.3g m on the ground. The powers are "
+            "computed in true metres.",
+            coordinates.epsg,
+            grid.cell_m,
+            ground_m,
+        )
 
 
 def _terrain_gaps(model: Model, raster: Raster, named_m: dict[str, FloatArray], height_m: float) -> dict[str, Any]:

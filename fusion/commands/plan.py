@@ -9,6 +9,7 @@ import numpy as np
 from cyclopts import Parameter, validators
 
 from fusion.commands.fitting import fit_with_warnings
+from fusion.estimation.drive_test import drive_test_options
 from fusion.planning.local_terrain import with_local_terrain
 from fusion.planning.picture import save_plan
 from fusion.planning.planner import MOST_SENSORS, MOST_SITES, Planner
@@ -122,10 +123,11 @@ def plan(
 def _propagation(zone: Zone, survey: Path | None, given: dict[str, float]) -> tuple[Propagation, str]:
     if survey and given:
         raise InputError("give either --survey or the propagation's parameters.")
+    frame, options = None, None
     if survey is None and zone.survey and not given:
-        survey = zone.path.parent / zone.survey.path
+        survey, frame, options = zone.path.parent / zone.survey.path, zone.frame, drive_test_options(zone)
     if survey:
-        model = fit_with_warnings(survey, read_survey(survey), "joint")
+        model = fit_with_warnings(survey, read_survey(survey, frame, options=options), "joint")
         found, source = Propagation.fitted(model, zone.channel.center_hz), f"fitted to {survey}"
         if not len(absolute_links(model.links)):
             log.warning("%s: has no tx_power_dbm, so powers start from the loss of free space at 1 m.", survey)

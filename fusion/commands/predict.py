@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from fusion.commands.fitting import describe, fit_with_warnings, summary_of, terrain_summary, warn_of_points_off_terrain
+from fusion.commands.survey_flags import ColumnFlag, OnlyFlag, TxAtFlag, survey_options
 from fusion.commands.terrain_flags import EpsgFlag, FrequencyFlag, TerrainFlag, protect_inputs, read_on_terrain
 from fusion.model.methods import Method
 from fusion.model.terrain_gaps import predict_with_gaps
@@ -18,6 +19,9 @@ def predict(
     *,
     at: Path,
     out: Path,
+    tx_at: TxAtFlag = None,
+    column: ColumnFlag = None,
+    only: OnlyFlag = None,
     terrain: TerrainFlag = None,
     frequency: FrequencyFlag = None,
     epsg: EpsgFlag = None,
@@ -40,7 +44,7 @@ def predict(
         The estimator.
     """
     protect_inputs([out], [survey, at], terrain)
-    loaded = read_on_terrain(survey, terrain, frequency, epsg)
+    loaded = read_on_terrain(survey, terrain, frequency, epsg, survey_options(tx_at, column, only))
     points = loaded.points(at)
     with progress("Fitting and predicting") as advance:
         model = fit_with_warnings(survey, loaded, method)

@@ -9,7 +9,7 @@ from cyclopts import Parameter
 from pydantic import TypeAdapter, ValidationError
 
 from fusion.model.propagation.elevation_files import SUFFIXES, local_paths
-from fusion.survey import Survey, read_survey
+from fusion.survey import Survey, SurveyOptions, read_survey
 from rdz.errors import InputError
 from rdz.files import refuse_to_overwrite
 from rdz.zone.schema import Frequency
@@ -21,15 +21,17 @@ TerrainFlag = Annotated[
 ]
 FrequencyFlag = Annotated[str | None, Parameter(help="Of the survey, for --terrain: 868e6 or 868MHz.")]
 EpsgFlag = Annotated[
-    int | None, Parameter(help="The projection of a survey in metres, such as 32612, to place it on the Earth.")
+    int | None, Parameter(help="The coordinate system of a survey's x and y, such as 32612, to place it on the Earth.")
 ]
 
 
-def read_on_terrain(path: Path, terrain: Sequence[Path] | None, frequency: str | None, epsg: int | None) -> Survey:
+def read_on_terrain(
+    path: Path, terrain: Sequence[Path] | None, frequency: str | None, epsg: int | None, options: SurveyOptions
+) -> Survey:
     frequency_hz = None if frequency is None else _hertz(frequency)
     if frequency is not None and not terrain:
         log.warning("--frequency has no effect without --terrain.")
-    return read_survey(path, terrain=terrain, frequency_hz=frequency_hz, epsg=epsg)
+    return read_survey(path, terrain=terrain, frequency_hz=frequency_hz, epsg=epsg, options=options)
 
 
 def protect_inputs(

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from fusion.commands.fitting import describe, summary_of, terrain_summary
+from fusion.commands.survey_flags import ColumnFlag, OnlyFlag, TxAtFlag, survey_options
 from fusion.commands.terrain_flags import EpsgFlag, FrequencyFlag, TerrainFlag, protect_inputs, read_on_terrain
 from fusion.model.validation import cross_validate
 from rdz.errors import InputError
@@ -14,6 +15,9 @@ def validate(
     /,
     *,
     plot: Path | None = None,
+    tx_at: TxAtFlag = None,
+    column: ColumnFlag = None,
+    only: OnlyFlag = None,
     terrain: TerrainFlag = None,
     frequency: FrequencyFlag = None,
     epsg: EpsgFlag = None,
@@ -31,7 +35,7 @@ def validate(
         Save diagnostics as this PNG.
     """
     protect_inputs([plot], [survey], terrain)
-    links = read_on_terrain(survey, terrain, frequency, epsg).links
+    links = read_on_terrain(survey, terrain, frequency, epsg, survey_options(tx_at, column, only)).links
     with progress("Validating") as advance:
         scores, failures = cross_validate(links, advance)
     if not scores:

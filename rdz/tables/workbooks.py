@@ -27,7 +27,9 @@ def read_sheets(path: Path) -> dict[str, list[list[str]]]:
     except InputError:
         raise
     except Exception as error:  # openpyxl lets the errors of all its parsers through.
-        raise InputError(f"{path}: is not a readable xlsx workbook. Save it as xlsx or CSV.") from error
+        raise InputError(
+            f"{path}: is a zip archive, but no readable xlsx workbook. Unpack it, or save the table as xlsx or CSV."
+        ) from error
     raise _too_large(path)
 
 

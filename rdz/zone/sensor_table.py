@@ -7,7 +7,18 @@ import numpy as np
 from rdz.errors import InputError
 from rdz.geometry import Frame
 from rdz.tables import Table
-from rdz.tables.places import aliases_of, columns_of, degrees_in, has_degrees, has_metres, places_in
+from rdz.tables.places import (
+    SPARE_PLACE_HEADINGS,
+    aliases_of,
+    columns_of,
+    degrees_in,
+    fallbacks_of,
+    has_degrees,
+    has_metres,
+    look_like_degrees,
+    places_in,
+    warn_of_unused_altitudes,
+)
 from rdz.zone.document import Document
 from rdz.zone.schema import DEFAULT_HEIGHT_M, check_id
 
@@ -17,7 +28,10 @@ _TEXTS = {"radio": ("radio", "kind"), "calibration": ("calibration", "path")} | 
 _NUMBERS = {"offset_db": "calibration", "sigma_db": "calibration", "gain_db": "radio", "port": "radio"}
 _SOAPY_TEXTS = ("args", "antenna", "channel")
 """Read only in the rows of that kind of radio: in others, such a column is somebody's note."""
-_ALIASES = aliases_of("rx", ("", "sensor_", "node_")) | {"sensor": "rx_id", "node": "rx_id", "kind": "radio"}
+_COLUMNS = [*columns_of("rx"), *_TEXTS, *_SOAPY_TEXTS, *_NUMBERS]
+_PREFIXES = ("", "sensor_", "node_")
+_FALLBACKS = fallbacks_of("rx", _PREFIXES)
+_ALIASES = aliases_of("rx", _PREFIXES) | {"sensor": "rx_id", "node": "rx_id", "kind": "radio"}
 _MOST_SENSORS = 20_000
 
 
@@ -26,7 +40,9 @@ def expand_sensor_table(document: Document, frame: Frame | None) -> None:
     name = document.content.get("sensors")
     if isinstance(name, str):
         try:
-            table = Table(document.path.parent / name, [*columns_of("rx"), *_TEXTS, *_SOAPY_TEXTS, *_NUMBERS], _ALIASES)
+            table = Table(
+                document.path.parent / name, _COLUMNS, _ALIASES, fallbacks=_FALLBACKS, spare=SPARE_PLACE_HEADINGS
+            )
             document.content["sensors"] = _entries(table, frame)
         except InputError as error:
             document.content["sensors"] = None
@@ -65,6 +81,9 @@ def _positions(table: Table, frame: Frame | None) -> list[dict[str, str]]:
     if in_degrees and not frame:
         raise InputError(f"{table.path}: is in degrees, but the zone is not. Add `origin: {{lat: , lon: }}` to it.")
     places = places_in(table, "rx", frame if in_degrees else None, DEFAULT_HEIGHT_M)
+    if not in_degrees and len(places) > 2 and look_like_degrees(places[:, :2]):
+        raise InputError(f"{table.path}: its x and y look like degrees, not metres. Name the columns lon and lat.")
+    warn_of_unused_altitudes(table, DEFAULT_HEIGHT_M)
     if in_degrees:
         places[:, :2] = np.column_stack(degrees_in(table, "rx"))
     keys = ("lat", "lon", "height_m") if in_degrees else ("x", "y", "height_m")

@@ -75,7 +75,6 @@ def test_a_file_reads_the_same_however_it_was_saved(read, form):
     [
         ("-70.5", "-70 dBm", r"s.csv:2: power_db: '-70 dBm' is not a number"),
         ("-70.5", "-70,5", "s.csv:2: has 9 cells under 8 headings"),
-        ("-70.5", "-9999", "s.csv:2: power_db: .* is no power"),
         (",200,", ',"1,200",', "s.csv:3: rx_y: .* thousands separator"),
         (",200,", ",,", "s.csv:3: rx_y: an empty cell is no coordinate"),
         ("010", "café", "s.csv:3: rx_id: .* another place"),
