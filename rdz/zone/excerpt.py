@@ -12,7 +12,8 @@ from rdz.mqtt.broker_address import BrokerAddress
 from rdz.zone.document import Document, read_settings_text
 from rdz.zone.schema import check_id
 
-_KEY = re.compile(r"""(\s*)["']?([^\s#"':{}\[\]]+)["']?\s*:(?:\s|$)""")
+_KEY = re.compile(r"""(\s*)["']?([^\s#"':{}\[\]]+)["']?\s*(?::(?:\s+|$)|$)""")
+"""A key, or a lone word, which may be a key that lost its colon."""
 
 
 @dataclass(frozen=True)
@@ -32,12 +33,7 @@ class Excerpt:
 
     def value(self, *keys: str) -> Any:
         """The value as typed, or None if it is absent. Raises `InputError` only for a fault in its own lines."""
-        document = self.whole or Document(self.path, text=_only(self._text, keys) or "{}")
-        document.raise_problems(within=keys)
-        found: Any = document.content
-        for key in keys:
-            found = found.get(key) if isinstance(found, dict) else None
-        return found
+        return _value_in(self.whole or self._lines_of(keys), keys)
 
     def address(self) -> ZoneAddress:
         name, broker = self._needed_text("name"), self._needed_text("broker")
@@ -53,12 +49,27 @@ class Excerpt:
                 return list(entries)
         return []
 
+    def _lines_of(self, keys: tuple[str, ...]) -> Document:
+        return Document(self.path, text=_only(self._text, keys) or "{}")
+
     def _needed_text(self, key: str) -> str:
-        if isinstance(text := self.value(key), str):
+        text = self.value(key)
+        # To YAML, a stray line that is indented under a text is more of that text.
+        if isinstance(text, str) and " " in text:
+            text = _value_in(self._lines_of((key,)), (key,)) or text
+        if isinstance(text, str):
             return text
         close = difflib.get_close_matches(key, list(self.whole.content) if self.whole else [], n=1)
         hint = f"Is `{close[0]}` a typo for it?" if close and text is None else f"Add a line `{key}: ...`."
         raise InputError(f"{self.path}: {key} is missing, or is not plain text. {hint}")
+
+
+def _value_in(document: Document, keys: tuple[str, ...]) -> Any:
+    document.raise_problems(within=keys)
+    found: Any = document.content
+    for key in keys:
+        found = found.get(key) if isinstance(found, dict) else None
+    return found
 
 
 def _only(text: str, keys: tuple[str, ...]) -> str:
@@ -68,10 +79,20 @@ def _only(text: str, keys: tuple[str, ...]) -> str:
     for line in text.expandtabs(2).splitlines():
         if found := _KEY.match(line):
             depth = len(found[1])
-            above = [*(one for one in above if one[0] < depth), (depth, found[2])]
-        path = tuple(key for _, key in above)
-        is_wanted = bool(path) and path[: len(keys)] == keys[: len(path)]
-        # A line that lost its colon is no part of the key above it, unless it is indented under that.
-        continues = bool(above) and (len(line) - len(line.lstrip()) > above[-1][0] or line.lstrip()[:1] in "}]-")
-        lines.append(line if is_wanted and (found or continues) else "")
+            chain = [*(one for one in above if one[0] < depth), (depth, found[2])]
+            # Nothing lies under a key whose value ends on its own line, however badly either is indented.
+            above = above if _is_whole_value(line[found.end() :]) else chain
+            belongs = True
+        else:
+            chain = above
+            is_in_value = len(above) >= len(keys) and len(line) - len(line.lstrip()) > above[-1][0]
+            belongs = is_in_value or line.lstrip()[:1] in "}]"
+        path = tuple(key for _, key in chain)
+        lines.append(line if belongs and path and path[: len(keys)] == keys[: len(path)] else "")
     return "\n".join(lines).rstrip()
+
+
+def _is_whole_value(text: str) -> bool:
+    """Whether the text after a key needs no further line: it opens no block, and closes all its brackets."""
+    value = re.sub(r"^&\S+|(^|\s)#.*", "", text).strip()
+    return value[:1] not in "|>" and sum(map(value.count, "{[")) <= sum(map(value.count, "}]"))

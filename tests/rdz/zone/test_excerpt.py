@@ -36,6 +36,30 @@ def test_a_nested_value_is_read_between_broken_neighbours(tmp_path):
 
 
 @pytest.mark.parametrize(
+    "stray", [" state_dir: state", "  state_dir state", "- state_dir: state", "---", "}", "  // x"]
+)
+@pytest.mark.parametrize("lines", ["name: field\nbroker: {0}\n{1}\n", "version: 1\n name: field\n{1}\nbroker: {0}\n"])
+def test_a_stray_line_under_the_zones_address_is_no_part_of_it(tmp_path, lines, stray):
+    (tmp_path / "zone.yaml").write_text(lines.format(NO_BROKER, stray))
+    address = Excerpt(tmp_path / "zone.yaml").address()
+    assert (address.name, str(address.broker)) == ("field", NO_BROKER)
+
+
+@pytest.mark.parametrize(
+    "typo",
+    [
+        *(("    power_dbm", indent + "power_dbm") for indent in ("", "\t", "   ", "      ")),
+        ("  t0:", "  t0"),
+        ("  t2:", "  t2"),
+    ],
+)
+def test_a_slip_in_a_line_nearby_neither_hides_a_radio_nor_gives_anothers(tmp_path, typo):
+    entries = (f"  t{n}:\n    power_dbm: 20\n    radio: {{uri: radio{n}}}\n" for n in range(3))
+    (tmp_path / "zone.yaml").write_text(f"transmitters:\n{''.join(entries)}".replace(*typo))
+    assert Excerpt(tmp_path / "zone.yaml").value("transmitters", "t1", "radio") == {"uri": "radio1"}
+
+
+@pytest.mark.parametrize(
     ("typo", "message"),
     [
         (("broker:", "brokr:"), "`brokr` a typo"),
