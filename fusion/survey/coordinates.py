@@ -57,7 +57,7 @@ def settle_coordinates(
             for end in logged:
                 add_degrees(table, end, to_degrees)
             log.info("%s: x and y are converted from EPSG:%d, %s, to true metres.", table.path, epsg, crs.name)
-        elif look_like_degrees(xy):
+        elif _look_like_degrees(table, xy):
             raise _degrees_for_metres(table, logged, options)
     in_degrees = in_degrees or to_degrees is not None
     if options.tx_at:
@@ -90,10 +90,22 @@ def _to_degrees(transformer: pyproj.Transformer, xy: FloatArray) -> tuple[FloatA
     return np.array(lat), np.array(lon)
 
 
+def _look_like_degrees(table: Table, xy: FloatArray) -> bool:
+    """`xy` has the transmitter's place for each row, if the file gives it, and then the sensor's."""
+    tx, rx = xy[: -len(table.lines)], xy[-len(table.lines) :]
+    if not len(tx):
+        return look_like_degrees(rx)
+    if 1 < np.abs(np.median(xy, axis=0)).max() <= 360 and 0 < np.median(np.hypot(*(tx - rx).T)) < 1:
+        return True
+    # The fixes of one sensor that stands still lie as close together as degrees do.
+    sensors = len(set(table.texts("rx_id"))) if "rx_id" in table else len(rx)
+    return min(sensors, len(np.unique(rx, axis=0))) > 4 and look_like_degrees(rx)
+
+
 def _is_true_metres(table: Table, crs: pyproj.CRS, xy: FloatArray) -> bool:
     """Whether a step along either axis, at the survey, is as long on the ground."""
     if crs.is_geographic:
-        if len(np.unique(xy, axis=0)) > 1 and not look_like_degrees(xy):
+        if len(np.unique(xy, axis=0)) > 1 and not _look_like_degrees(table, xy):
             raise InputError(
                 f"{table.path}: its x and y are not degrees, and --epsg {crs.to_epsg()} is not a projection in metres. "
                 "Use one that is, such as a UTM zone."
@@ -133,8 +145,8 @@ def _degrees_for_metres(table: Table, ends: tuple[str, ...], options: SurveyOpti
         options.given_as == "flags" and lon == "x" and len(ends) + bool(options.tx_at) > 1
     )
     return InputError(
-        f"{table.path}: its x and y look like degrees: as metres, most places would lie within 1 m. If these are degrees "
-        f"and {lon} is the longitude, {flag}rename {renamed}."
+        f"{table.path}: its x and y look like degrees: as metres, most places would lie within 1 m. If these are "
+        f"degrees and {lon} is the longitude, {flag}rename {renamed}."
     )
 
 

@@ -29,12 +29,15 @@ class SurveyOptions:
     """Where the user can set these, so that a message offers a cure that works there. None is nowhere."""
 
     def column_cure(self, name: str, heading: str) -> str:
+        """`NAME` and `HEADING` stand for what the user has to fill in."""
         heading = heading[:60]
         match self.given_as:
             case "flags":
                 return f"give --column {name}={shlex.quote(heading)}"
             case "zone":
                 return f"add `column: {{{name}: {_yaml(heading)}}}` to the zone's survey"
+        if heading == "HEADING":
+            return "rename it" if name == "NAME" else f"rename it to {name}"
         return f"rename {heading!r} to {name}"
 
     def only_cure(self, heading: str, value: str) -> str:

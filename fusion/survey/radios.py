@@ -1,6 +1,7 @@
 """Which rows of a survey belong to which transmitter and sensor."""
 
 import logging
+import unicodedata
 from collections import Counter
 from collections.abc import Collection
 
@@ -89,7 +90,7 @@ def name_sensors(table: Table) -> None:
 
 
 def folded(name: str) -> str:
-    return " ".join(name.casefold().split())
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split()).removesuffix(".")
 
 
 def respelt(names: Collection[str], known: Collection[str]) -> dict[str, str]:
@@ -101,21 +102,22 @@ def respelt(names: Collection[str], known: Collection[str]) -> dict[str, str]:
 
 
 def numbered(table: Table, column: str, places_m: FloatArray | None) -> tuple[tuple[str, ...], IntArray]:
-    """The ids in the order of first appearance, and each row's number. At one place, case makes no difference."""
+    """The ids in the order of first appearance, and each row's number. Case seldom makes two radios."""
     names = table.ids(column)
-    first_rows = {name: row for row, name in reversed([*enumerate(names)])}
+    rows_of: dict[str, list[int]] = {}
+    for row, name in enumerate(names):
+        rows_of.setdefault(name, []).append(row)
     firsts: dict[str, str] = {}
     same, apart = {}, []
-    for name in dict.fromkeys(names):
+    for name in rows_of:
         if (first := firsts.setdefault(folded(name), name)) != name:
-            gap_m = 0 if places_m is None else np.linalg.norm(places_m[first_rows[name]] - places_m[first_rows[first]])
-            if gap_m <= _SAME_PLACE_M:
+            if places_m is None or not _stand_apart(places_m[rows_of[name]], places_m[rows_of[first]]):
                 same[name] = first
             else:
                 apart.append(f"{name!r} and {first!r}")
     if same:
         pairs = listed([f"{name!r} for {first!r}" for name, first in same.items()])
-        log.warning("%s: %s: took %s, which differs only in case.", table.path, column, pairs)
+        log.warning("%s: %s: took %s, which differs only in case or punctuation.", table.path, column, pairs)
     if apart:
         log.warning(
             "%s: %s: %s differ only in case, but are at different places, and are kept apart. If they are one, spell "
@@ -124,8 +126,14 @@ def numbered(table: Table, column: str, places_m: FloatArray | None) -> tuple[tu
             column,
             listed(apart),
         )
-    numbers = {name: number for number, name in enumerate(name for name in dict.fromkeys(names) if name not in same)}
+    numbers = {name: number for number, name in enumerate(name for name in rows_of if name not in same)}
     return tuple(numbers), np.array([numbers[same.get(name, name)] for name in names])
+
+
+def _stand_apart(one_m: FloatArray, other_m: FloatArray) -> bool:
+    """Whether neither moves, and they are at different places."""
+    is_still = max(np.ptp(one_m, axis=0).max(), np.ptp(other_m, axis=0).max()) <= _SAME_PLACE_M
+    return bool(is_still and np.linalg.norm(one_m[0] - other_m[0]) > _SAME_PLACE_M)
 
 
 def steadied(table: Table, column: str, owner: IntArray, places_m: FloatArray, jitter_m: float) -> FloatArray:

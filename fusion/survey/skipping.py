@@ -95,6 +95,6 @@ def _are_lost(places: FloatArray, far: float, may_be_empty: bool) -> BoolArray:
         is_code |= np.isin(np.abs(places[..., 0]), (90, 91, 99)) & np.isin(np.abs(places[..., 1]), (180, 181, 999))
     real = places[~is_code & (np.abs(places) < 1e12).all(axis=-1)]
     if not len(real):
-        return is_empty & may_be_empty
+        return np.asarray(is_empty & may_be_empty)
     is_far = (np.abs(np.clip(places, -1e12, 1e12) - np.median(real, axis=0)) > far).any(axis=-1)
     return (is_empty & may_be_empty) | (is_code & is_far)

@@ -9,11 +9,12 @@ from rdz.files import PLAIN_MINUS
 
 HEMISPHERES = {"lat": "NS", "lon": "EW"}
 _NUMBER = r"\d{1,5}(?:[.,]\d+)?"
+_PRIME = "['\u2032\u2019]"
 _ANGLE = re.compile(
     rf"(?P<before>[NSEW])? ?(?P<sign>[-+])?(?P<degrees>{_NUMBER})"
     rf"(?:(?: ?(?:[°º˚:]|DEG|D) ?| )(?P<minutes>{_NUMBER})"
-    rf"(?:(?: ?['\u2032\u2019:M] ?| )(?P<seconds>{_NUMBER}) ?(?:[\"″”]|['\u2032\u2019]{{2}})?| ?['\u2032\u2019M])?| ?(?:[°º˚]|DEG))?"
-    r" ?(?P<after>[NSEW])?"
+    rf"(?:(?: ?(?:{_PRIME}|[:M]) ?| )(?P<seconds>{_NUMBER}) ?(?:[\"″”]|{_PRIME}{{2}})?| ?(?:{_PRIME}|M))?"
+    r"| ?(?:[°º˚]|DEG))? ?(?P<after>[NSEW])?"
 )
 
 

@@ -45,12 +45,15 @@ class DelimitedRows:
                 yield start, self._cells_of(self._lines[start - 1])
 
     def _has_stray_quote(self, row: list[str], start: int, end: int) -> bool:
-        if end - start == 1:
+        lines = self._lines[start:end]
+        if len(lines) == 1 and not (end == len(self._lines) and lines[0].count('"') % 2):
             # Ditto marks side by side read as one cell that holds the delimiter.
             return self._delimiter != " " and self._delimiter in row
-        lines = self._lines[start:end]
-        is_unclosed = end == len(self._lines) and '"' not in "".join(lines[1:])
-        return is_unclosed or sum(map(self._looks_like_a_row, lines)) > 1
+        try:
+            next(csv.reader(lines, delimiter=self._delimiter, skipinitialspace=True, strict=True))
+        except csv.Error:
+            return True
+        return sum(map(self._looks_like_a_row, lines)) > 1
 
     def _looks_like_a_row(self, line: str) -> bool:
         cells = line.split(self._delimiter)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from itertools import islice
 
 SEARCH_ROWS = 50
+_BEST_RANK = (3, True)
 
 
 def plain(heading: str) -> str:
@@ -37,8 +38,13 @@ class Vocabulary:
 
     def find_header(self, rows: Iterable[tuple[int, list[str]]]) -> Header | None:
         """The first of the best rows, which needs two known headings."""
-        headers = (Header(line, row, self._indexes(row)) for line, row in islice(rows, SEARCH_ROWS))
-        return max((one for one in headers if len(one.indexes) >= 2), key=lambda one: one.rank, default=None)
+        headers = []
+        for line, row in islice(rows, SEARCH_ROWS):
+            if len((header := Header(line, row, self._indexes(row))).indexes) >= 2:
+                headers.append(header)
+                if header.rank == _BEST_RANK:
+                    break
+        return max(headers, key=lambda one: one.rank, default=None)
 
     def _indexes(self, row: list[str]) -> dict[str, list[int]]:
         chosen = {name: found for name, heading in self.chosen.items() if (found := indexes_of(heading, row))}
@@ -51,8 +57,9 @@ class Vocabulary:
                 own.setdefault(name, []).append(index)
             elif name in self.aliases and self.aliases[name] in self.known:
                 aliased.setdefault(self.aliases[name], []).append(index)
-        first = {name: index for index, name in reversed(free.items())}
-        weak = {name: [first[word]] for word, name in reversed([*self.fallbacks.items()]) if word in first}
+        first = {word: index for index, word in reversed(free.items()) if word in self.fallbacks}
+        best_last = sorted(first, key=[*self.fallbacks].index, reverse=True) if first else []
+        weak = {self.fallbacks[word]: [first[word]] for word in best_last}
         return weak | aliased | own | chosen
 
 

@@ -76,7 +76,9 @@ class Table:
             self._refuse_headless(start.splitlines())
         header, self._delimiter = max(found, key=lambda pair: pair[0].rank)
         rows = DelimitedRows(text, self._delimiter)
-        rows.least_cells = min(len(header.headings), max(3, *(1 + max(own) for own in header.indexes.values())))
+        # Rows may leave out their last cells, and a cell of two lines leaves one of them with half or fewer.
+        last_used = max(max(indexes) for indexes in header.indexes.values())
+        rows.least_cells = min(len(header.headings), max(3, min(last_used + 1, len(header.headings) // 2 + 2)))
         self._open_line = 0 if text.endswith(("\n", "\r")) else len(re.findall(r"\r\n?|\n", text)) + 1
         self._read_rows(rows, header)
         if strays := rows.stray_quotes:
@@ -126,7 +128,7 @@ class Table:
             # Files that were joined repeat their header.
             if line <= header.line or row == header.headings or not "".join(row).strip():
                 continue
-            if row[0].startswith("#") and not "".join(row[1:]):
+            if row[0].startswith(("#", "```")) and not "".join(row[1:]):
                 continue
             if line == self._open_line:
                 self._cut = len(row), min(previous, width)
@@ -252,7 +254,7 @@ class Table:
         self.refuse(
             np.array([value is None for value in values]),
             name,
-            "is not a number. Write the number alone, with no unit.",
+            "is not a number. Write it like -70.5, with no unit.",
         )
         return np.array(values, float)
 

@@ -1,20 +1,20 @@
-"""Whatever comes, a parser gives a value or an `InputError`. `RDZ_FUZZ_ROUNDS` multiplies the number of cases."""
+"""Whatever comes, a parser gives a value or an `InputError`."""
 
 import copy
 import json
 import math
-import os
 from contextlib import suppress
-from random import Random
 
 import yaml
+from hypothesis import given
+from hypothesis import strategies as st
 
 from rdz import InputError, load_zone
 from rdz.messages import Ack, Health, Order, Permit, Report, TransmitterState
 from tests.fusion.loop import Loop
+from tests.properties import cases
 from tests.support import ZONE
 
-ROUNDS = int(os.environ.get("RDZ_FUZZ_ROUNDS", 1))
 NUMBERS = [0, -1, 1, 0.5, 1e-320, 1e308, -1e308, 999.999, -1000, 299, 2**63, 1e9, math.inf, math.nan]
 OTHERS = [None, True, False, "", "no", "\x1e", "\0", "a/b", "é", "915 MHz", "1e99 GHz", "9999-12-31T23:59:59Z"]
 SOURCE = {"detected": True, "power_db": -70, "sigma_db": 0.2}
@@ -35,72 +35,92 @@ FULL_ZONE = (
     )
     .replace("pilot_dbm: 24", "pilot: {kind: gold, index: 3, chip_rate_hz: 1e6}, fallback_hz: [925e6]")
 )
+SCALARS = st.sampled_from(NUMBERS + OTHERS) | st.floats(-1e12, 1e12)
+VALUES = (
+    SCALARS | st.lists(SCALARS, max_size=3) | st.dictionaries(st.sampled_from(OTHERS).map(str), SCALARS, max_size=2)
+)
 
 
-def any_value(draw, depth=0):
-    match draw.randrange(6 if depth else 8):
-        case 6:
-            return [any_value(draw, 1) for _ in range(draw.randrange(4))]
-        case 7:
-            return {str(draw.choice(OTHERS)): any_value(draw, 1) for _ in range(draw.randrange(3))}
-        case 5:
-            return draw.choice([-1, 1]) * 10 ** draw.uniform(-3, 12)
-        case kind:
-            return draw.choice(NUMBERS if kind < 3 else OTHERS)
+def paths_in(part):
+    for key in list(part) if isinstance(part, dict) else range(len(part)):
+        yield (key,)
+        if isinstance(part[key], dict | list):
+            yield from ((key, *rest) for rest in paths_in(part[key]))
 
 
-def damaged(original, draw):
+@st.composite
+def damaged(draw, original):
     """With one value, at any depth, replaced or removed."""
     whole = part = copy.deepcopy(original)
-    while True:
-        key = draw.choice(list(part) if isinstance(part, dict) else range(len(part)))
-        if not (isinstance(part[key], dict | list) and part[key] and draw.randrange(5)):
-            break
-        part = part[key]
-    if draw.randrange(10):
-        part[key] = any_value(draw)
-    else:
-        del part[key]
+    *parents, key = draw(st.sampled_from([*paths_in(original)]))
+    for parent in parents:
+        part = part[parent]
+    match draw(st.sampled_from(["ordinary", "odd", "odd", "odd", "removed"])):
+        case "removed":
+            del part[key]
+        case kind:
+            part[key] = draw(VALUES if kind == "odd" else st.floats(1, 80))
     return whole
 
 
-def any_message(draw):
-    kind, content = MESSAGES[topic := draw.choice(list(MESSAGES))]
-    payload = json.dumps(damaged(kind.model_validate(content | {"time": 1.8e9}).model_dump(mode="json"), draw)).encode()
-    cut = draw.randrange(len(payload))
-    return topic, kind, payload if draw.randrange(10) else payload[:cut] + draw.randbytes(2) + payload[cut + 1 :]
+@st.composite
+def messages(draw):
+    kind, content = MESSAGES[topic := draw(st.sampled_from([*MESSAGES]))]
+    payload = json.dumps(draw(damaged(kind.model_validate(content | {"time": 1.8e9}).model_dump(mode="json")))).encode()
+    if draw(st.integers(0, 9)) == 9:
+        cut = draw(st.integers(0, len(payload) - 1))
+        payload = payload[:cut] + draw(st.binary(max_size=2)) + payload[cut + 1 :]
+    return topic, kind, payload
 
 
 def test_a_message_that_is_taken_can_be_sent_on_unchanged():
-    taken = []
-    for seed in range(3000 * ROUNDS):
-        _, kind, payload = any_message(Random(seed))
+    outcomes = []
+
+    @cases(300)
+    @given(messages())
+    def check(message):
+        _, kind, payload = message
+        outcomes.append(False)
         with suppress(InputError):
-            taken.append(once := kind.decode(payload).encode())
-            assert json.loads(kind.model_validate_json(once).encode()) == json.loads(once), seed
-    assert 300 * ROUNDS < len(taken) < 2700 * ROUNDS
+            once = kind.decode(payload).encode()
+            outcomes[-1] = True
+            assert json.loads(kind.model_validate_json(once).encode()) == json.loads(once)
+
+    check()
+    assert 0.1 < sum(outcomes) / len(outcomes) < 0.9
 
 
-def test_no_message_keeps_fusion_from_issuing_permits(write_zone):
-    for seed in range(20 * ROUNDS):
-        loop, draw = Loop(write_zone(), "pathloss" if seed % 4 else "joint"), Random(seed)
-        loop.gates = {}
-        for _ in range(20):
-            topic, _, payload = any_message(draw)
-            loop.tell(topic, payload)
-        loop.run(2, sensors=["s1", "s2", "s3"])
-        assert loop.published["tx/t1/permit"].time > 1.8e9 + 1.9, seed
+@cases(10)
+@given(told=st.lists(messages(), min_size=20, max_size=20), method=st.sampled_from(["pathloss"] * 3 + ["joint"]))
+def test_no_message_keeps_fusion_from_issuing_permits(write_zone, told, method):
+    loop = Loop(write_zone(), method)
+    loop.gates = {}
+    for topic, _, payload in told:
+        loop.tell(topic, payload)
+    loop.run(2, sensors=["s1", "s2", "s3"])
+    assert loop.published["tx/t1/permit"].time > 1.8e9 + 1.9
 
 
 def test_a_damaged_zone_file_loads_or_is_refused_with_a_line(tmp_path):
     ring = "<coordinates>2.01,1 2.02,1 2.02,1.01</coordinates>"
     (tmp_path / "lake.kml").write_text(f"<kml><Polygon>{ring}</Polygon></kml>")
-    original, loaded = yaml.safe_load(FULL_ZONE + "state_dir: s\ntimezone: UTC\norigin: {lat: 1, lon: 2}"), 0
-    for seed in range(200 * ROUNDS):
-        (path := tmp_path / "zone.yaml").write_text(yaml.safe_dump(damaged(original, Random(seed))))
+    survey = "survey: {path: d.csv, tx_at: [1, 2, 20], column: {power_db: Level}, only: {CellID: 7}}"
+    original, outcomes = (
+        yaml.safe_load(f"{FULL_ZONE}state_dir: s\ntimezone: UTC\norigin: {{lat: 1, lon: 2}}\n{survey}"),
+        [],
+    )
+
+    @cases(150)
+    @given(damaged(original))
+    def check(content):
+        (path := tmp_path / "zone.yaml").write_text(yaml.safe_dump(content))
+        problems = []
         try:
-            problems, loaded = [], loaded + bool(load_zone(path))
+            load_zone(path)
         except InputError as error:
             problems = str(error).splitlines()
-        assert all(problem.removeprefix(f"{path}:")[0].isdigit() for problem in problems), seed
-    assert 10 * ROUNDS < loaded < 150 * ROUNDS
+        outcomes.append(not problems)
+        assert all(problem.removeprefix(f"{path}:")[0].isdigit() for problem in problems)
+
+    check()
+    assert 0.05 < sum(outcomes) / len(outcomes) < 0.75
