@@ -12,6 +12,7 @@ from rdz.arrays import BoolArray, FloatArray
 from rdz.errors import InputError, listed
 from rdz.tables import Table
 from rdz.tables.headings import plain
+from rdz.tables.places import has_degrees
 
 log = logging.getLogger(__name__)
 
@@ -106,6 +107,12 @@ def skip_missing_readings(table: Table, skips: Skips, name: str, options: Survey
     if table.may_be_cut_in(name) and _has_lost_a_digit(values):
         skips.drop_last()
         values = values[:-1]
+    if has_degrees(table, "tx") and has_degrees(table, "rx") and (values == 0).any():
+        # A mesh node logs its own packets too, with a reading of zero.
+        tx, rx = (zip(table.texts(f"{end}_lat"), table.texts(f"{end}_lon"), strict=True) for end in ("tx", "rx"))
+        is_own = (values == 0) & np.array([one == other for one, other in zip(tx, rx, strict=True)])
+        skips.drop(is_own & ~table.flags("clipped", False), "that the receiver sent itself")
+        values = table.numbers(name)
     coded = _are_codes(values, table.flags("clipped", False))
     codes = listed([f"{code:.10g}" for code in np.unique(values[coded])])
     skips.drop(coded, f"with a code for no signal, {codes}", "Check that the column is a power in dB.")
@@ -188,8 +195,8 @@ def _warn_of_noise(table: Table, options: SurveyOptions) -> None:
         for snr in table.unused(SNR_HEADINGS)[:1]:
             if weak := sum(bool(re.match(r"[-−]0*[.,]?0*[1-9]", cell)) for cell in table.cells_under(snr)):
                 log.warning(
-                    "%s: %r is under 0 dB on %d rows, where RSSI is mostly noise and overstates the signal. Unless the "
-                    "logger has taken the noise out, %s.",
+                    "%s: %r is under 0 dB on %d of the rows, where RSSI is mostly noise and overstates the signal. "
+                    "Unless the logger has taken the noise out, %s.",
                     table.path,
                     snr,
                     weak,

@@ -123,6 +123,12 @@ def test_a_zero_among_the_readings_is_a_reading(read):
     assert_clean(read(CLEAN | {"power_db": power_db}), power_db=power_db)
 
 
+def test_a_mesh_nodes_own_packets_are_skipped(read):
+    snr_db = POWER_DB + 90
+    log = text_of(PLACES | {"rx snr": snr_db}) + "me,-33.91,-70.6,2,q,-33.91,-70.6,0.0\n"
+    assert_clean(read(log, column=["power_db=rx snr"]), power_db=snr_db)
+
+
 def test_a_clean_survey_draws_no_warning_and_its_columns_are_told(read, caplog):
     read(PLACES | {"RSSI": POWER_DB, "Battery level": 90})
     assert {record.levelname for record in caplog.records} == {"INFO"}
