@@ -10,12 +10,13 @@ DB_PER_NEPER = 10 / math.log(10)
 """Decibels per unit of a power's natural logarithm, and so per unit of small relative error."""
 
 FLOOR_DB = -300.0
+_FLOOR = 10 ** (FLOOR_DB / 10)
 SPEED_OF_LIGHT_M_S = 299_792_458.0
 
 
 def to_db(power: float) -> float:
     """10·log10(power), but never under `FLOOR_DB`: JSON has no minus infinity for a capture of zeros."""
-    return 10 * math.log10(max(power, 10 ** (FLOOR_DB / 10)))
+    return FLOOR_DB if power < _FLOOR else 10 * math.log10(power)
 
 
 def sum_db(powers_db: FloatArray, axis: int = -1) -> FloatArray:

@@ -1,7 +1,9 @@
 """The loop around the monitor."""
 
+import gc
 import sys
 import threading
+import time
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from typing import Any
@@ -24,6 +26,10 @@ from rdz.zone.values import Zone
 
 _LONGEST_WAIT_S = 0.05
 _BUSY_MESSAGES = 500
+_MESSAGES_IN_A_TURN = 32
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
+_SECONDS_BETWEEN_COLLECTIONS = 60.0
+"""A few objects of garbage can hold large arrays, so their count alone must not decide."""
 
 
 def run_fusion(
@@ -37,6 +43,8 @@ def run_fusion(
     """Publish every period until `stop` is set. `taps` are shown all that is published."""
     # After each call into numpy a period's work must wait its turn, by default for 5 ms while messages stream in.
     sys.setswitchinterval(0.0005)
+    # A report lives for a period, so at the default threshold each is scanned as if it were long-lived.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     topics = Topics(zone.name)
     connection = Connection(zone.broker, status=topics.fusion_status, most_bytes=MOST_BYTES)
 
@@ -53,6 +61,7 @@ def run_fusion(
         if home_assistant:
             leftovers.keep_home_assistant_current()
         connection.subscriptions = (topics.claim.name, *monitor.inbox.subscriptions, *leftovers.subscriptions)
+        connection.streams = monitor.inbox.streams
         stack.enter_context(connection)
         try:
             _loop(zone, connection, publish, monitor, store, leadership, stop, progress)
@@ -81,7 +90,7 @@ def _loop(
     # Retained stops and states, and a rival's answer, come before the first permits.
     connection.wait_until_ready(1)
     leadership.claim(now())
-    due_s = now().steady_s + 0.3
+    due_s, collected_s = now().steady_s + 0.3, now().steady_s
     while not (stop.is_set() or leadership.other_leader):
         if now().steady_s >= due_s or inbox.is_urgent or monitor.estimator.has_first_fit:
             start = now()
@@ -94,12 +103,18 @@ def _loop(
             refused = {f"refused_{kind}": count for kind, count in inbox.refused.items()}
             health = FusionHealth.model_validate(counts | refused | {"tick_s": now().steady_s - start.steady_s})
             publish(topics.fusion_health, health)
+            if start.steady_s > collected_s + _SECONDS_BETWEEN_COLLECTIONS:
+                collected_s = start.steady_s
+                gc.collect()
             # However long that took, reports get their turn before the next.
             due_s = max(min(due_s, start.steady_s) + zone.period_s, now().steady_s + zone.period_s / 4)
         inbox.waiting = connection.waiting
-        delivery = connection.receive(min(due_s - now().steady_s, _LONGEST_WAIT_S))
-        if delivery and not monitor.publisher.leftovers.hear(delivery):
-            (leadership.hear if delivery.topic == topics.claim.name else inbox.handle)(delivery, now())
+        for _ in range(min(max(inbox.waiting, 1), _MESSAGES_IN_A_TURN)):
+            if delivery := connection.receive(min(due_s - time.monotonic(), _LONGEST_WAIT_S)):
+                if delivery.topic == topics.claim.name:
+                    leadership.hear(delivery, now())
+                elif inbox.knows(delivery.topic) or not monitor.publisher.leftovers.hear(delivery):
+                    inbox.handle(delivery, now())
         monitor.publish_maps()
         inbox.acks.send(now(), is_busy=inbox.waiting > _BUSY_MESSAGES)
         progress()

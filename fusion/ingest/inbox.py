@@ -33,6 +33,9 @@ _ACCEPTANCE_LIFE_S = 60
 _SPARE_MESSAGES = 500
 
 
+_Take = Callable[[str, Delivery, Moment], None]
+
+
 class _Refusal(InputError):
     def __init__(self, kind: str, text: str) -> None:
         super().__init__(text)
@@ -78,19 +81,31 @@ class Inbox:
         self._acceptance: Acceptance | None = None
         self.acceptances = 0
         self._accepted_transmitters: frozenset[str] = frozenset()
-        self._all_topic = topics.order_for_all.name
-        self._routes: list[tuple[Topic[Any], Mapping[str, Any], Callable[[str, Delivery, Moment], None]]] = [
+        by_id: list[tuple[Topic[Any], Mapping[str, Any], _Take]] = [
             (topics.report(ANY), zone.sensors, self._take_report),
             (topics.health(ANY), zone.sensors, self._take_health),
             (topics.transmitter_state(ANY), zone.transmitters, self._take_state),
             (topics.experiment(ANY), zone.transmitters, self._take_state),
             (topics.order(ANY), zone.transmitters, self._take_order),
         ]
+        self._routes: dict[str, tuple[str, _Take, bool]] = {
+            topics.order_for_all.name: (EVERYONE, self._take_order, True),
+            topics.stops.name: (EVERYONE, self._take_own_stops, True),
+            topics.acceptance.name: (EVERYONE, self._take_acceptance, False),
+        }
+        """For each topic: whom it is about, what takes it, and whether it holds a state."""
+        self.subscriptions = (*self._routes, *(topic.name for topic, _, _ in by_id))
+        for topic, names, take in by_id:
+            before, _, after = topic.name.partition(ANY)
+            self._routes |= {f"{before}{name}{after}": (name, take, topic.retained) for name in names}
 
     @property
-    def subscriptions(self) -> tuple[str, ...]:
-        without_ids = self._all_topic, self._topics.acceptance.name, self._topics.stops.name
-        return (*without_ids, *(topic.name for topic, _, _ in self._routes))
+    def streams(self) -> tuple[str, ...]:
+        """The subscriptions on which nearly all messages come."""
+        return self._topics.report(ANY).name, self._topics.health(ANY).name
+
+    def knows(self, topic_name: str) -> bool:
+        return topic_name in self._routes
 
     def memory(self) -> dict[str, Any]:
         return {"orders": self.stops.memory()} | self._states.memory()
@@ -153,16 +168,9 @@ class Inbox:
             with suppress(InputError):
                 take(name, delivery, now)
 
-    def _route(self, topic_name: str) -> tuple[str, Callable[[str, Delivery, Moment], None], bool]:
-        if topic_name == self._all_topic:
-            return EVERYONE, self._take_order, True
-        if topic_name == self._topics.stops.name:
-            return EVERYONE, self._take_own_stops, True
-        if topic_name == self._topics.acceptance.name:
-            return EVERYONE, self._take_acceptance, False
-        for topic, known, take in self._routes:
-            if (name := topic.id_in(topic_name)) and name in known:
-                return name, take, topic.retained
+    def _route(self, topic_name: str) -> tuple[str, _Take, bool]:
+        if route := self._routes.get(topic_name):
+            return route
         raise _Refusal("unknown", "the zone file has no such sender")
 
     def _take_report(self, sensor_id: str, delivery: Delivery, now: Moment) -> None:

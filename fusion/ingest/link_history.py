@@ -1,7 +1,6 @@
 """One link, held against its own past. A fall may be a fault of the sensor, so it is never credited."""
 
 import math
-from collections import deque
 from typing import Any, Literal, Self
 
 from fusion.ingest.link_filter import FADING_VARIANCE, LinkFilter
@@ -23,6 +22,7 @@ _LEAST_MOVE_M = 1.0
 _STEADY_HITS = 6
 """Until a pilot has been heard this often, it may be one that fades or comes in bursts."""
 MOST_PATIENCE = 300
+_BOUNDS_KEPT = 16
 
 
 class LinkHistory:
@@ -39,7 +39,7 @@ class LinkHistory:
         self._settling = self._risen = self._misses = self._clips = self._hits = self._low_readings = 0
         self._has_moved_fallen = False
         self._at_least_db: float | None = None
-        self._at_most_db: deque[float] = deque(maxlen=16)
+        self._at_most_db: tuple[float, ...] = ()
 
     @property
     def fall_db(self) -> float:
@@ -48,11 +48,8 @@ class LinkHistory:
     @property
     def sag_db(self) -> float:
         """How much of a fall its `value` has followed."""
-        return (
-            min(max(self._baseline_db - self.filter.gain_db, 0), _FREE_FALL_DB)
-            if self.filter and not self.fault
-            else 0.0
-        )
+        sag_db = self._baseline_db - self.filter.gain_db if self.filter and not self.fault else 0.0
+        return 0.0 if sag_db < 0 else sag_db if sag_db < _FREE_FALL_DB else _FREE_FALL_DB
 
     def value(self, patience: float) -> tuple[int, float] | None:
         """The kind of bound, and the gain to protect by. A missed pilot bounds it after `patience` misses."""
@@ -68,18 +65,17 @@ class LinkHistory:
 
     def measured(self, gain_db: float, variance: float, at: Position, fading: float, level_db: float) -> None:
         """`level_db` is how far all of the transmitter's links have moved together."""
-        was_missed = self.filter or (self._at_most_db and gain_db > max(self._at_most_db) + FALL_DB)
-        if self._misses and was_missed:
+        if self._misses and (self.filter or (self._at_most_db and gain_db > max(self._at_most_db) + FALL_DB)):
             self.gap = self._misses
         self._misses, self._clips, self._at_least_db, self._hits = 0, 0, None, self._hits + 1
         self._low_readings = self._low_readings + 1 if gain_db < self._highest_db - FALL_DB + 1 else 0
-        if self.filter is None or self.has_moved_to(at):
+        if self.filter is None or (at is not self.tx_position and self.has_moved_to(at)):
             return self._start(gain_db, max(variance, fading), at, level_db)
         before_db = self.filter.gain_db
         # What looked like a step in the first readings may yet turn out to be fading.
         starts_again = self.filter.is_new and fading > FADING_VARIANCE and not self._has_moved_fallen
         is_step = self.filter.add(gain_db, variance, fading)
-        self._settling = 0 if is_step else max(self._settling, int(starts_again))
+        self._settling = 0 if is_step else self._settling or int(starts_again)
         if self._settling:
             self._settle()
         else:
@@ -89,9 +85,9 @@ class LinkHistory:
         """The pilot was not found, and would have been with a gain over `bound_db`."""
         if self.filter is None:
             if self.has_moved_to(at):
-                self.tx_position, self._misses, self._at_most_db = at, 0, deque(maxlen=16)
+                self.tx_position, self._misses, self._at_most_db = at, 0, ()
             self._misses += 1
-            self._at_most_db.append(bound_db)
+            self._at_most_db = (*self._at_most_db, bound_db)[-_BOUNDS_KEPT:]
         elif bound_db < self._highest_db - self._fall_threshold_db() and not self.has_moved_to(at):
             self._misses += 1
             if self._misses >= (patience if self._hits >= _STEADY_HITS else MOST_PATIENCE):
@@ -148,8 +144,7 @@ class LinkHistory:
         if bound == AT_LEAST:
             link._at_least_db = gain_db
         elif bound == AT_MOST:
-            link._at_most_db.append(gain_db)
-            link._misses = 8
+            link._at_most_db, link._misses = (gain_db,), 8
         return link
 
     def _start(self, gain_db: float, noise: float, at: Position, level_db: float) -> None:
@@ -173,7 +168,9 @@ class LinkHistory:
 
     def _compare(self, before_db: float) -> None:
         assert self.filter
-        has_lasted = self._low_readings >= self.filter.longest_fade and self._hits >= _STEADY_HITS
+        has_lasted = (
+            self._low_readings > 0 and self._low_readings >= self.filter.longest_fade and self._hits >= _STEADY_HITS
+        )
         is_longer_than_a_fade = self.fault is not None or has_lasted
         if is_longer_than_a_fade and self.fall_db > self._fall_threshold_db() - _RETURN_DB * (self.fault is not None):
             return self.lose("fallen", before_db)
@@ -183,8 +180,10 @@ class LinkHistory:
         if self._risen >= _BASELINE_READINGS:
             self._baseline_db += change_db
         elif not self._risen:
-            self._baseline_db = max(self._baseline_db + change_db / _BASELINE_READINGS, self._highest_db - _WEATHER_DB)
-        self._highest_db = max(self._highest_db, self._baseline_db)
+            followed_db, lowest_db = self._baseline_db + change_db / _BASELINE_READINGS, self._highest_db - _WEATHER_DB
+            self._baseline_db = followed_db if followed_db > lowest_db else lowest_db
+        if self._baseline_db > self._highest_db:
+            self._highest_db = self._baseline_db
 
     def _fall_threshold_db(self) -> float:
         return FALL_DB + (math.sqrt(self.filter.noise) / 2 if self.filter else 0)

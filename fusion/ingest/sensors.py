@@ -48,8 +48,9 @@ class Sensors:
     def record(self, sensor_id: str, report: Report, age_s: float, now: Moment) -> None:
         """Take a report that is fresh."""
         sensor = self._sensors.setdefault(sensor_id, _Sensor(report))
-        is_old = report.time < sensor.latest.time <= now.wall_s + CLOCK_TOLERANCE_S or report == sensor.latest
-        if is_old and sensor.expires_s >= now.steady_s:
+        latest_s = sensor.latest.time
+        is_repeat = report.time == latest_s and report == sensor.latest
+        if (is_repeat or report.time < latest_s <= now.wall_s + CLOCK_TOLERANCE_S) and sensor.expires_s >= now.steady_s:
             return
         sensor.latest = report
         sensor.expires_s = now.steady_s + FRESH_PERIODS * self._zone.period_s - max(age_s - CLOCK_TOLERANCE_S, 0)
@@ -57,8 +58,21 @@ class Sensors:
         start_s, end_s = report.time - _CHANGE_TOLERANCE_S, report.time + self._zone.capture_s + _CHANGE_TOLERANCE_S
         span_s = min(report.spectrum.span_s, 2 * self._zone.period_s) if report.spectrum else 0.0
         others, others_in_capture, shortfalls_db, gains_db = 0.0, 0.0, [], {}
+        sources, is_whole = report.sources, not (report.clipped or report.lost_samples)
+        steady = self._transmitters.steady_since(start_s - span_s) if is_whole and row else {}
         for name in self._zone.transmitters:
-            source = report.sources.get(name)
+            source, link = sources.get(name), row.get(name) if row else None
+            # Nearly every reading is of this kind, for which the general way below comes to the same at twice the cost.
+            if source and link and source.detected and (emission := steady.get(name)) and emission.pilot_on_channel:
+                sensor.hears_while_off.pop(name, None)
+                gains_db[name] = gain_db = source.power_db - emission.pilot_dbm
+                self._measure(link, name, source, gain_db, emission)
+                if value := link.value(0):
+                    shortfalls_db.append(value[1] + emission.pilot_dbm - source.power_db)
+                if emission.power_dbm != emission.pilot_dbm or name in self._real_dbm:
+                    others += (most := self._most_beside_the_pilot(name, [emission], source, link))
+                    others_in_capture += most
+                continue
             spanned = self._transmitters.between(name, start_s - span_s, end_s + span_s)
             possible = spanned if len(spanned) == 1 else self._transmitters.between(name, start_s, end_s)
             if (
@@ -181,15 +195,18 @@ class Sensors:
             gain_db = min(max(known_db, source.power_db - max(pilots_dbm)), source.power_db - min(pilots_dbm))
         match source.detected, report.clipped or report.lost_samples:
             case True, False:
-                variance = (_UNSTATED_SIGMA_DB if source.sigma_db is None else source.sigma_db) ** 2
-                link.measured(gain_db, variance, emission.position, table.fading, table.level_db[name])
-                if source.present is not None and source.present < _STEADY_SHARE:
-                    # The next captures may well miss it altogether.
-                    link.gap = max(link.gap, math.ceil(1 / max(source.present, 0.01)))
+                self._measure(link, name, source, gain_db, emission)
             case True, True:
                 link.clipped(gain_db, emission.position)
             case False, False:
                 link.missed(gain_db, emission.position, table.patience(name))
+
+    def _measure(self, link: LinkHistory, name: str, source: SourceReading, gain_db: float, emission: Emission) -> None:
+        variance = (_UNSTATED_SIGMA_DB if source.sigma_db is None else source.sigma_db) ** 2
+        link.measured(gain_db, variance, emission.position, self.table.fading, self.table.level_db[name])
+        if source.present is not None and source.present < _STEADY_SHARE:
+            # The next captures may well miss it altogether.
+            link.gap = max(link.gap, math.ceil(1 / max(source.present, 0.01)))
 
     def _most_beside_the_pilot(
         self, name: str, declared: list[Emission], source: SourceReading | None, link: LinkHistory | None

@@ -91,5 +91,9 @@ class TransmitterLog:
                 break
         return found or [history[0][1]]
 
+    def steady_since(self, time_s: float) -> dict[str, Emission]:
+        """The emissions that have not changed since then."""
+        return {name: history[-1][1] for name, history in self._history.items() if history[-1][0] <= time_s}
+
     def now(self) -> dict[str, Emission]:
         return {name: history[-1][1] for name, history in self._history.items()}

@@ -88,13 +88,13 @@ class UnexplainedPower:
             if one and one.power_db is not None and not can_hear:
                 return
             one = self._sensors[sensor_id] = _Background(report.unit == "dBm")
-        pilots = _pilots(report)
+        pilots_db = to_db(_pilots(report))
         noise_db = self._floor_db(one, report, report.noise_db)
         accepted_db = -math.inf if one.accepted_db is None else one.accepted_db
-        one.floor_db = max(noise_db, accepted_db, to_db(pilots) - _UNDER_THE_PILOTS_DB)
+        one.floor_db = max(noise_db, accepted_db, pilots_db - _UNDER_THE_PILOTS_DB)
         least_db = max(
             noise_db + _SLACK_DB,
-            to_db(pilots) - (_UNDER_CLIPPED_PILOTS_DB if report.clipped else _UNDER_THE_PILOTS_DB),
+            pilots_db - (_UNDER_CLIPPED_PILOTS_DB if report.clipped else _UNDER_THE_PILOTS_DB),
             accepted_db + _SLACK_DB / 2,
         )
         slack_db = _SLACK_DB + _SLACK_PER_FADING_SIGMA * math.sqrt(fading)
@@ -153,4 +153,4 @@ def _in_the_capture_db(report: Report) -> float:
 
 
 def _pilots(report: Report) -> float:
-    return sum(10 ** (one.power_db / 10) * (one.present or 1) for one in report.sources.values() if one.detected)
+    return sum([10.0 ** (one.power_db / 10) * (one.present or 1) for one in report.sources.values() if one.detected])

@@ -73,10 +73,13 @@ class Connection:
         """Why the broker was lost, while it is."""
         self.subscriptions = subscriptions
         """They may be set until it is entered, and then changed by `resubscribe`."""
+        self.streams: tuple[str, ...] = ()
+        """The subscriptions that are taken at QoS 0, which halves the cost of a message. Our sessions are never
+        resumed, so a broker resends nothing at QoS 1 either."""
         self._subscribed: tuple[str, ...] = ()
         self._unanswered: dict[int | None, list[str]] = {}
         self._status, self._most_bytes = status, most_bytes
-        self._inbox: queue.Queue[Delivery] = queue.Queue(MAX_WAITING)
+        self._inbox: queue.SimpleQueue[Delivery] = queue.SimpleQueue()
         # paho's own queue refuses the newest message when full, so it gets only what can be sent now.
         self._outbox: OrderedDict[str | int, tuple[str, bytes, bool]] = OrderedDict()
         self._retained: dict[str, bytes] = {}
@@ -219,7 +222,7 @@ class Connection:
         if gone := [pattern for pattern in self._subscribed if pattern not in self.subscriptions]:
             self._client.unsubscribe(gone)
         if new := [pattern for pattern in self.subscriptions if pattern not in self._subscribed]:
-            _, packet_id = self._client.subscribe([(pattern, 1) for pattern in new])
+            _, packet_id = self._client.subscribe([(pattern, int(pattern not in self.streams)) for pattern in new])
             self._unanswered[packet_id] = new
         self._subscribed = self.subscriptions
 
@@ -267,7 +270,7 @@ class Connection:
             self._changed.notify_all()
 
     def _on_message(self, _client: paho.Client, _data: Any, message: paho.MQTTMessage) -> None:
-        if self._inbox.full() and self.receive(0):
+        if self._inbox.qsize() >= MAX_WAITING and self.receive(0):
             self.dropped += 1
         payload = bytes(message.payload[: self._most_bytes + 1])
         self._inbox.put_nowait(Delivery(message.topic, payload, bool(message.retain), time.monotonic()))
