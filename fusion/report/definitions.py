@@ -99,7 +99,7 @@ class Definition:
             "Time zone": content["timezone"],
             "Capture": f"{content['capture_s']:g} s",
             "Terrain": ", ".join(content["terrain_files"]) or "none",
-            "Drive test": f"{survey['file']}, to ±{survey['sigma_db']:g} dB" if survey else "none",
+            "Drive test": _drive_test(survey) if survey else "none",
             "Prior": f"exponent {prior['exponent']:g}, sigma {prior['sigma_db']:g} dB",
             "Shared calibration error": "the default" if shared_db is None else f"{shared_db:g} dB",
             "Test mutes": f"up to {content['test_mutes_per_hour']:g} an hour",
@@ -194,3 +194,9 @@ def changes_of(definitions: Sequence[Definition]) -> Iterator[Change]:
                 lines = ["Added" if new else "Removed"] * (is_comparable or subject[0] == "Sensor")
             if lines:
                 yield Change(after.start_s, *subject, "\n".join(lines))
+
+
+def _drive_test(survey: Mapping[str, Any]) -> str:
+    """The file, and how it was read."""
+    how = [f"{key} {survey[key]}" for key in ("tx_at", "tx_id", "column", "only") if survey.get(key)]
+    return ", ".join([survey["file"], f"to ±{survey['sigma_db']:g} dB", *how])
