@@ -93,6 +93,16 @@ class Store:
         self._thread.join(10)
 
     def _run(self) -> None:
+        try:
+            self._write_until_closed()
+        except Exception as error:
+            # Otherwise the zone would look well while nothing is recorded.
+            log.exception("the record's writer has failed")
+            self._failure = f"The record is no longer written: {error!r}. Protection goes on. Restart fusion."
+        finally:
+            self._disconnect()
+
+    def _write_until_closed(self) -> None:
         is_last, prune_s = False, time.monotonic() + SECONDS_BETWEEN_PRUNINGS / 6
         while not is_last:
             if self._hurry.wait(_SECONDS_BETWEEN_LOOKS) and not self._closed:
@@ -111,7 +121,6 @@ class Store:
                     self._attempt(self._prune)
         if self._open:
             self._attempt(lambda _, series: series.gather())
-        self._disconnect()
 
     def _prune(self, database: sqlite3.Connection, _: SeriesWriter) -> None:
         prune(database, self.retention.readings_days, self.retention.record_days)

@@ -127,3 +127,14 @@ def test_a_missing_permission_is_not_taken_for_a_missing_record(zone, modes):
     refusal = pytest.raises(InputError, match=r"no permission .* sudo")
     with with_modes(path_of(zone), *modes), refusal, reading(zone, None):
         pass
+
+
+def test_a_writer_that_ends_on_an_unforeseen_error_says_so(zone):
+    def fail(_):
+        raise RuntimeError("unforeseen")
+
+    with closing(Store(zone)) as store:
+        store.on_stored = fail
+        store.write("orders", (1.0, "t1", True, ""))
+        wait_until(lambda: store.problem)
+        assert "no longer written" in store.problem
