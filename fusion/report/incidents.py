@@ -80,6 +80,9 @@ def actions_during(
             continue
         steps = transmitter.steps_between(start_s, end_s)
         actions += [(step.time_s, step.text) for step in merged(steps)]
+        # An alert for disobeying comes after the order.
+        if incident.kind == "permit" and (order := transmitter.order_standing_at(start_s)):
+            actions.append((order.time_s, order.text))
         orders = [step for step in steps if step.kind in ORDERS]
         answers = [row for step in orders for row in transmitter.declared_between(step.time_s, end_s)[:1]]
         if name == incident.place:

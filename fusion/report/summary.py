@@ -107,7 +107,7 @@ def cautions(history: History) -> list[str]:
     if history.changes:
         of_limits = sum(one.kind == "Limit" for one in history.changes)
         texts.append(
-            f"The zone had {counted(len(history.changes), 'change')} in this time, {of_limits:,} of them to limits."
+            f"The record shows {counted(len(history.changes), 'change')} to the zone, {of_limits:,} of them to limits."
         )
     if any(one.is_missing for one in history.definitions):
         texts.append("At its beginning the record does not say how the zone, its limits and its sensors were defined.")
@@ -115,7 +115,7 @@ def cautions(history: History) -> list[str]:
         which = "Part of this record" if any(one.is_whole for one in history.definitions) else "This record"
         texts.append(
             f"{which} is from an earlier release. It did not record the limits' places, risks, bands and hours, the "
-            "boundary, the kinds of radio or its own version."
+            "boundary, the kinds of radio or its own version. A change to any of those would not show."
         )
     if unknown := sum(one.is_unidentified and bool(one.reporting) for one in history.sensors.values()):
         texts.append(f"The record does not show whether {counted(unknown, 'sensor')} had real radios.")

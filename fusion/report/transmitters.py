@@ -14,7 +14,7 @@ from typing import Literal
 from fusion.report.spans import Spans
 from fusion.report.wording import frequency
 
-StepKind = Literal["stop", "move", "cut", "lowered", "rise", "granted"]
+StepKind = Literal["stop", "still_stopped", "move", "cut", "lowered", "rise", "granted"]
 ORDERS: tuple[StepKind, ...] = ("stop", "move", "cut")
 """The steps that ask a transmitter to give way. A permit is merely `lowered` if it still allows what is being sent."""
 _LEAST_STEP_DB = 0.005
@@ -39,6 +39,8 @@ class Step:
         name, steps = self.transmitter, f" in {self.count:,} steps" * (self.count > 1)
         if self.kind == "stop":
             return f"{name} was told to stop"
+        if self.kind == "still_stopped":
+            return f"{name} still had no permit"
         to = f"{self.to_dbm:.1f} dBm"
         since = "nothing" if self.from_dbm is None else f"{self.from_dbm:.1f}"
         return {
@@ -79,6 +81,12 @@ class Transmitter:
         steps = self._steps_by_time
         return steps[bisect_left(steps, start_s, key=_time_s) : bisect_right(steps, end_s, key=_time_s)]
 
+    def order_standing_at(self, time_s: float) -> Step | None:
+        """The last change of permit before a time, if it was an order to give way."""
+        earlier = self._steps_by_time[: bisect_left(self._steps_by_time, time_s, key=_time_s)]
+        last = next((step for step in reversed(earlier) if step.kind != "still_stopped"), None)
+        return last if last and last.kind in ORDERS else None
+
     def declared_between(self, start_s: float, end_s: float) -> list[sqlite3.Row]:
         rows = self._declared
         return rows[bisect_left(rows, start_s, key=_time_of) : bisect_right(rows, end_s, key=_time_of)]
@@ -103,8 +111,9 @@ class Transmitter:
         """None for a permit that a restart only repeated."""
         power_dbm = permit["max_power_dbm"]
         if power_dbm is None:
-            is_repeated = before and before["max_power_dbm"] is None and before["reason"] == permit["reason"]
-            return None if is_repeated else "stop"
+            if before is None or before["max_power_dbm"] is not None:
+                return "stop"
+            return None if before["reason"] == permit["reason"] else "still_stopped"
         was_on = before is not None and before["max_power_dbm"] is not None
         if before["center_hz"] != permit["center_hz"] and was_on if before else permit["action"] == "move":
             return "move"

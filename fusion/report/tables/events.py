@@ -37,7 +37,7 @@ class EventTables(Tables):
         if any(back.to_s <= end_s and start_s <= back.from_s for back in history.setbacks for start_s, end_s in spans):
             lasted += ", by a clock that was set back"
         actions = actions_during(one, spans[0], history.transmitters)
-        lines = [f"{max(time_s - one.start_s, 0):+.1f} s: {text}" for time_s, text in actions[:_MOST_ACTIONS]]
+        lines = [f"{round(time_s - one.start_s, 1) or 0:+.1f} s: {text}" for time_s, text in actions[:_MOST_ACTIONS]]
         lines += [f"and {len(actions) - _MOST_ACTIONS:,} more"] * (len(actions) > _MOST_ACTIONS)
         idle = "No change of permit" + " within this range" * (one.start_s < history.start_s)
         text = f"{one.text}\nAt its worst: {one.worst_text}" if one.worst_text else one.text

@@ -203,6 +203,26 @@ def test_a_ramp_upwards_is_one_rise_and_no_order_to_reduce(write_zone, report):
     assert ("t1 was told to stop" in whole, "to reduce" in whole) == (True, False)
 
 
+def test_a_stop_that_goes_on_for_another_reason_is_no_new_order_and_explains_an_incident(write_zone, report):
+    with run(zone := write_zone(), 0, 30) as journal:
+        for time_s, dbm, reason in ((0, 30, ""), (5, None, "stopped by an operator"), (20, None, "no useful power")):
+            permit = {"action": "continue" if dbm else "stop", "center_hz": 915e6, "valid_for_s": 5, "reason": reason}
+            journal.permits({"t1": Permit(time=START_S + time_s, max_power_dbm=dbm, by_operator=time_s == 5, **permit)})
+        alert(journal, "permit", "t1", 8, 22)
+    whole = report(zone)[2]
+    assert "-3.0 s: t1 was told to stop +12.0 s: t1 still had no permit" in whole
+    assert whole.count("told to stop") == 2
+
+
+def test_a_change_across_an_upgrade_is_not_denied(write_zone, report, tmp_path):
+    zone = write_zone()
+    (tmp_path / "state").mkdir(exist_ok=True)
+    shutil.copy(FORMATS / "record-1.sqlite", tmp_path / "state/field.sqlite")
+    ran(zone, 10**8, 10**8 + 5)
+    first = report(zone)[1]
+    assert ("The record shows" in first, "A change to any of those would not show" in first) == (True, True)
+
+
 def test_a_permit_that_creeps_up_under_a_disobedient_transmitter_is_no_new_order(write_zone, report):
     with run(zone := write_zone(), 0, 20) as journal:
         emission = Loop(zone).monitor.inbox.observe(Loop(zone).now).emissions["t1"]
