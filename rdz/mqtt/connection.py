@@ -189,11 +189,15 @@ class Connection:
     def _send_forever(self) -> None:
         while True:
             with self._changed:
-                self._changed.wait_for(
-                    lambda: self._closed or (self._ready and self._outbox and self._in_flight < _MAX_IN_FLIGHT)
+                can_send = self._changed.wait_for(
+                    lambda: self._closed or (self._ready and self._outbox and self._in_flight < _MAX_IN_FLIGHT), 1
                 )
                 if self._closed:
                     return
+                if not can_send:
+                    # This is refused while paho's thread runs, and starts another if an error has ended it.
+                    self._client.loop_start()
+                    continue
                 _, (topic, payload, retained) = self._outbox.popitem(last=False)
                 self._in_flight += 1
             # If the link has just gone, paho keeps the message and sends it later: a retry would double it.

@@ -2,6 +2,8 @@ import json
 import subprocess
 import sys
 
+import pytest
+
 from rdz.messages import Report
 from rdz.mqtt import Connection
 from rdz.topics import Topics
@@ -79,3 +81,20 @@ with connection:
     print(connection.wait_until_ready(20), set(sys.modules) - before)
 """
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "True set()\n"
+
+
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnhandledThreadExceptionWarning")
+def test_messages_come_again_after_an_error_has_ended_pahos_thread(mosquitto, listener, monkeypatch):
+    topic, crashes = Topics("field").event, []
+    with Connection(mosquitto.address, (topic.name,)) as connection:
+        assert connection.wait_until_ready(20)
+
+        def crash():
+            monkeypatch.undo()
+            crashes.append(1)
+            raise OverflowError
+
+        monkeypatch.setattr(connection._client, "loop_misc", crash)
+        wait_until(lambda: crashes)
+        listener.publish(topic, b"{}")
+        assert connection.receive(20)
