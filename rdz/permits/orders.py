@@ -85,8 +85,11 @@ def _order(zone: Excerpt, transmitter_id: str | None, everyone: bool, order: Ord
         on_air = {name: _may_be_on_air(row) for name, row in answer.rows.items()}
         print_json({"ordered": "stop" if order.stop else "release", "stopped": stopped, "on_air": on_air})
     elif not answer.has_come:
-        then = "Nothing is known of what is on the air" if order.stop else "Release again if the stop still holds then"
-        print(f"The broker holds the order, but fusion has not answered. Permits lapse until it is back. {then}.")
+        then = (
+            "Nothing is known of what is on the air" if order.stop else "Release again if the stop outlasts its return"
+        )
+        print(f"The broker holds the order, but no fusion daemon of zone {address.name} has answered. {then}.")
+        print("While fusion is down, permits lapse. If it is running, check `name` and `broker` in the zone file.")
     elif not answer.rows:
         print(f"The broker holds the order, but fusion knows no transmitter {transmitter_id}. Check the id.")
     else:
