@@ -55,7 +55,7 @@ class SurveySection(Section):
             return {"column" if key == "columns" else key: item for key, item in value.items()}
         return {"path": value} if isinstance(value, str) else value
 
-    @field_validator("tx_at", mode="plain")
+    @field_validator("tx_at", mode="before")
     @classmethod
     def _accept_a_place_or_an_id(cls, value: Any) -> Any:
         if isinstance(value, dict) and set(value) - {"height_m"} == {"lat", "lon"}:
