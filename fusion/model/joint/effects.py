@@ -83,7 +83,7 @@ class Effects:
         # An antenna's second harmonic is usually about half of its first.
         shared = [1.0, loss, tx_db, rx_db, far_loss, diffraction]
         terms = [*shared, 1.0, loss, east, north, (east**2 - north**2) / 2, east * north]
-        return np.stack(np.broadcast_arrays(*terms[: SHARED + self.own_count]), axis=-1)
+        return np.moveaxis(np.stack(np.broadcast_arrays(*terms[: SHARED + self.own_count])), 0, -1)
 
     def fitted_variances(self, parameters: Parameters) -> FloatArray:
         return np.append(parameters, 0)[self.parameter]

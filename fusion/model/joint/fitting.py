@@ -8,6 +8,7 @@ The step is in the parameters' logarithms. This is AI-REML (Gilmour, Thompson an
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import lapack
 
 from fusion.links import MEASURED, Links
 from fusion.model.base import FitError
@@ -83,7 +84,7 @@ def _newton_step(gradient: FloatArray, curvature: FloatArray) -> FloatArray:
     """Parameters whose step would be too long are damped, so that they do not hold the others back."""
     damping = np.zeros(len(gradient))
     for _ in range(20):
-        step = np.linalg.solve(curvature + np.diag(damping), gradient)
+        step = lapack.dgesv(curvature + np.diag(damping), gradient)[2]
         excess = np.abs(step) > _LONGEST_STEP
         if not excess.any():
             break

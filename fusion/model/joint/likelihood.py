@@ -7,14 +7,17 @@ The precision of the local part is WᵀW, where each block gives some rows of W.
 K is the local covariance and X the design matrix of the effects, whose prior has mean m and covariance S.
 """
 
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
-from scipy.linalg import cholesky, solve_triangular
+from scipy.linalg import blas, cholesky, lapack
 
-from fusion.links import Links
+from fusion.links import Links, Sources
 from fusion.model.joint.effects import Effects
 from fusion.model.joint.local_covariance import LocalCovariance
+from fusion.model.joint.matrices import inverted, packed
 from fusion.model.joint.neighbourhoods import Block, blocks_for
 from fusion.model.joint.parameters import LOCAL_COUNT, Parameters
 from rdz.arrays import FloatArray, IntArray
@@ -57,22 +60,30 @@ class Factor:
 
     def __init__(self, layout: Layout, parameters: Parameters, noise: FloatArray) -> None:
         self.layout, self.parameters, self.noise = layout, parameters, noise
-        self._roots, self._whiteners = [], []
+        self._for_derivatives, self._whiteners = [], []
         for index, block in enumerate(layout.blocks):
-            root = layout.local_covariance(index).inverse_root(parameters, noise)
-            self._whiteners.append(np.ascontiguousarray(root[block.given :]))
+            local_covariance = layout.local_covariance(index)
+            correlations = local_covariance.correlations(parameters)
+            root = inverted(local_covariance.root(correlations, noise))
+            self._whiteners.append(root[block.given :] if layout.is_fitted else root[block.given :].copy())
             if layout.is_fitted:
-                self._roots.append(root)
+                self._for_derivatives.append((correlations, root))
         self._white_design = self._whiten(layout.effects.design)
         self._prior_sigmas = np.sqrt(layout.effects.prior_variances(parameters))
         scaled = self._white_design * self._prior_sigmas
         root = cholesky(scaled.T @ scaled + np.eye(scaled.shape[1]), lower=True, check_finite=False)
-        self.effects_root = solve_triangular(root, np.diag(self._prior_sigmas), lower=True, check_finite=False).T
+        self.effects_root = self._prior_sigmas[:, None] * lapack.dtrtri(root, lower=True)[0].T
         """R, where RRᵀ is the effects' posterior covariance."""
         local = sum(
             np.log(np.diagonal(w, block.given)).sum() for w, block in zip(self._whiteners, layout.blocks, strict=True)
         )
         self._log_scale = float(local - np.log(np.diag(root)).sum())
+
+    def for_sources(self, sources: Sources) -> Self:
+        """The same factorisation, which does not depend on where the transmitters are now."""
+        factor, layout = copy(self), copy(self.layout)
+        factor.layout, layout.links = layout, replace(layout.links, sources=sources)
+        return factor
 
     def _whiten(self, values: FloatArray) -> FloatArray:
         return np.concatenate(
@@ -105,17 +116,13 @@ class Factor:
         # The second moment of the values less the effects is this matrix times its transpose.
         moment = np.column_stack([solution.residuals_db, effects.design @ self.effects_root])
         traces, white_products = np.zeros(LOCAL_COUNT), []
-        for index, (block, root, whitener) in enumerate(
-            zip(self.layout.blocks, self._roots, self._whiteners, strict=True)
+        for index, (block, (correlations, root)) in enumerate(
+            zip(self.layout.blocks, self._for_derivatives, strict=True)
         ):
-            local_covariance, given, here = self.layout.local_covariance(index), block.given, moment[block.rows]
-            new = whitener.T @ (whitener @ here)
-            old = np.zeros_like(new)
-            old[:given] = root[:given, :given].T @ (root[:given, :given] @ here[:given])
-            matrix = whitener.T @ whitener - new @ (new + 2 * old).T
-            trace, products = local_covariance.derivatives(parameters, matrix, new[:, 0] + np.sqrt(2) * old[:, 0])
+            matrix, vector = _sensitivity(root, block.given, moment[block.rows])
+            trace, products = self.layout.local_covariance(index).derivatives(correlations, matrix, vector)
             traces += trace
-            white_products.append(whitener @ products)
+            white_products.append(root[block.given :] @ products)
         change, membership = solution.coefficients - effects.prior_mean, effects.membership(parameters)
         gradient = ((change**2 + np.sum(self.effects_root**2, axis=1)) / self._prior_sigmas**2 - 1) @ membership / 2
         gradient[:LOCAL_COUNT] -= traces / 2
@@ -151,3 +158,19 @@ class Factor:
         for whitener, block in zip(self._whiteners, self.layout.blocks, strict=True):
             total[block.rows] += np.einsum("ij,ij->j", whitener, whitener)
         return np.maximum(total, 1e-9)
+
+
+def _sensitivity(root: FloatArray, given: int, moment: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """How a block's likelihood depends on its covariance K, whose inverse Cholesky factor is `root`.
+
+    The packed matrix is −2 · ∂log-likelihood / ∂K. The vector is what ∂K acts on in the average information.
+    """
+    white = root @ moment
+    new = root[given:].T @ white[given:]
+    if not given:
+        precision = lapack.dlauum(root, lower=True)[0]
+        return packed(blas.dsyrk(-1.0, new.T, 1.0, precision, trans=1, lower=True, overwrite_c=True).T), new[:, 0]
+    old = root[:given].T @ white[:given]
+    precision = blas.dsyrk(1.0, root[given:], trans=1, lower=True)
+    matrix = blas.dsyr2k(-1.0, new.T, (new / 2 + old).T, 1.0, precision, trans=1, lower=True, overwrite_c=True)
+    return packed(matrix.T), new[:, 0] + np.sqrt(2) * old[:, 0]

@@ -7,94 +7,127 @@ The distance is between the receivers, and `moved` between the transmitter's two
 directions in which each receiver sees its transmitter. A sensor's stated calibration variance adds to `gain`.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
-from scipy.linalg import lapack
-from scipy.spatial.distance import cdist
+from scipy.linalg import blas
 
 from fusion.links import Links, directions
 from fusion.model.base import FitError
 from fusion.model.joint.effects import Effects, stated_variance
-from fusion.model.joint.parameters import Parameters
+from fusion.model.joint.matrices import cholesky_of_packed, packed, packed_diagonal, packed_positions
+from fusion.model.joint.parameters import Parameters, log_distances_m
 from rdz.arrays import FloatArray, IntArray
 
 _LEAST_VARIANCE = 1e-3
 """In dB². It keeps the matrix regular whatever the fit makes of constant readings."""
 
 
+def distinct_places(places_m: FloatArray) -> tuple[FloatArray, IntArray]:
+    """What `np.unique` gives along the first axis, with its inverse, in a fraction of its time."""
+    order = np.lexsort(places_m.T[::-1])
+    ordered_m, is_new, place = places_m[order], np.ones(len(order), bool), np.empty(len(order), int)
+    is_new[1:] = (ordered_m[1:] != ordered_m[:-1]).any(axis=1)
+    place[order] = np.cumsum(is_new) - 1
+    return ordered_m[is_new], place
+
+
+class _Separations:
+    """The distances among one end of some links. Links that share a place share the work of the kernel."""
+
+    def __init__(self, places_m: FloatArray) -> None:
+        distinct_m, place = distinct_places(places_m)
+        self._pair = None
+        if len(distinct_m) < len(places_m):
+            self._pair = packed(packed_positions(len(distinct_m)).take(place, axis=1)[place])
+            places_m = distinct_m
+        self.log_m = packed(log_distances_m(places_m, places_m))
+
+    def by_link(self, values: FloatArray) -> FloatArray:
+        """A packed matrix over the links, from a value for each of `log_m`."""
+        return values if self._pair is None else values.take(self._pair, mode="clip")
+
+
+@dataclass(frozen=True, eq=False)
+class Correlations:
+    """The shadowing's correlations among some links, which a factorisation and its derivatives share."""
+
+    parameters: Parameters
+    decay: FloatArray
+    """`Parameters.decay` among the receivers."""
+    terms: tuple[FloatArray, FloatArray, FloatArray]
+    """Packed matrices, for the directional, the common and the own shadowing."""
+
+    def shadowing(self) -> FloatArray:
+        """The packed covariance of the shadowing."""
+        directional, common, own = self.terms
+        total = blas.daxpy(common, self.parameters.directional * directional, a=self.parameters.common)
+        return blas.daxpy(own, total, a=self.parameters.own)
+
+
 class LocalCovariance:
-    """Holds the geometry, which does not change during a fit. Derivatives are by the parameters' logarithms."""
+    """Holds the geometry, which does not change during a fit. Its matrices are packed."""
 
     def __init__(self, links: Links, effects: Effects, rows: IntArray) -> None:
         self.rows = rows
-        self.sites_m, self.site = np.unique(links.rx_m[rows], axis=0, return_inverse=True)
-        self.towards = directions(links.tx_m[rows], links.rx_m[rows])
-        source, sensor = links.source[rows], links.sensor[rows]
-        self._site_distances_m = cdist(self.sites_m, self.sites_m)
-        # Few pairs share a source or a sensor, so those pairs are kept as lists of indices into the matrix.
-        first, second = np.nonzero(source[:, None] == source)
-        self._same_source = first, second, first * len(rows) + second
-        self._own_sites = self.site[first] * len(self.sites_m) + self.site[second]
-        moved_m = np.linalg.norm(links.tx_m[rows[first]] - links.tx_m[rows[second]], axis=1)
-        self._moved_m = moved_m if moved_m.any() else moved_m[:1]
-        first, second = np.nonzero((sensor[:, None] == sensor) & effects.has_local_gain[rows])
-        self._same_sensor = first, second, first * len(rows) + second
+        source, sensor, tx_m, rx_m = links.source[rows], links.sensor[rows], links.tx_m[rows], links.rx_m[rows]
+        towards = directions(tx_m, rx_m)
+        self._cosine = packed(towards @ towards.T.copy())
+        self._same_source = packed(source[:, None] == source)
+        self._receivers = _Separations(rx_m)
+        usual_m = np.empty_like(links.sources.positions_m, float)
+        usual_m[source] = tx_m
+        self._transmitters = None if np.array_equal(usual_m[source], tx_m) else _Separations(tx_m)
+        self._diagonal = packed_diagonal(len(rows))
+        # Few pairs share a sensor's gain, so they are kept as a list.
+        self._same_sensor = np.flatnonzero(packed((sensor[:, None] == sensor) & effects.has_local_gain[rows]))
+        first = np.searchsorted(self._diagonal, self._same_sensor, side="right") - 1
         self._stated = stated_variance(links)[sensor[first]]
-        # Sums the links of each site, weighted by east, north and one: the three fields that all sources share.
-        self._gather = np.zeros((3, len(self.sites_m), len(rows)))
-        self._gather[:, self.site, np.arange(len(rows))] = np.vstack([self.towards.T, np.ones(len(rows))])
+        self._sensor, self._has_gain = sensor, effects.has_local_gain[rows]
 
-    def _kernels(self, parameters: Parameters) -> tuple[FloatArray, FloatArray]:
-        """The correlation and its two derivatives: between sites, and between the links of one source."""
-        sites = parameters.halvings_and_slopes(self._site_distances_m)
-        own = sites.reshape(3, -1).take(self._own_sites, axis=1) + parameters.halvings_and_slopes(self._moved_m)
-        for terms in (sites, own):
-            terms[0] = np.exp2(-terms[0])
-            terms[1:] *= terms[0]
-        return sites, own
+    def correlations(self, parameters: Parameters) -> Correlations:
+        decay = parameters.decay(self._receivers.log_m)
+        between = self._receivers.by_link(np.exp(-decay))
+        own = between * self._same_source
+        if self._transmitters:
+            own *= self._transmitters.by_link(parameters.correlation(self._transmitters.log_m))
+        return Correlations(parameters, decay, (between * self._cosine, between, own))
 
-    def inverse_root(self, parameters: Parameters, noise: FloatArray) -> FloatArray:
-        """The inverse of the covariance's lower Cholesky factor. `noise` is for all links."""
-        between_sites = np.exp2(-parameters.halvings(self._site_distances_m))
-        own = between_sites.take(self._own_sites) * np.exp2(-parameters.halvings(self._moved_m))
-        shared = np.column_stack(
-            [parameters.directional**0.5 * self.towards, np.full(len(self.rows), parameters.common**0.5)]
-        )
-        covariance = between_sites[:, self.site][self.site]
-        covariance *= shared @ shared.T.copy()
-        flat = covariance.reshape(-1)
-        flat[self._same_source[2]] += parameters.own * own
-        flat[self._same_sensor[2]] += parameters.gain + self._stated
-        flat[:: len(self.rows) + 1] += parameters.nugget + noise[self.rows] + _LEAST_VARIANCE
-        root, failed = lapack.dpotrf(covariance.T, lower=True, overwrite_a=True)
-        if failed:
+    def root(self, correlations: Correlations, noise: FloatArray) -> FloatArray:
+        """The covariance's lower Cholesky factor. `noise` is for all links."""
+        parameters, covariance = correlations.parameters, correlations.shadowing()
+        covariance[self._same_sensor] += parameters.gain + self._stated
+        covariance[self._diagonal] += parameters.nugget + noise[self.rows] + _LEAST_VARIANCE
+        root = cholesky_of_packed(covariance, len(self.rows))
+        if root is None:
             raise FitError("the covariance of the readings is singular. Check them for absurd values.")
-        return lapack.dtrtri(root, lower=True, overwrite_c=True)[0]
+        return root
 
     def derivatives(
-        self, parameters: Parameters, matrix: FloatArray, vector: FloatArray
+        self, correlations: Correlations, matrix: FloatArray, vector: FloatArray
     ) -> tuple[FloatArray, FloatArray]:
-        """Σ matrix ∘ ∂covariance, and ∂covariance · vector, with a column for each local parameter."""
-        sites, own = self._kernels(parameters)
-        own *= parameters.own
-        weights = np.array([parameters.directional, parameters.directional, parameters.common])
-        fields = (self._gather.reshape(-1, len(matrix)) @ matrix).reshape(self._gather.shape) @ self._gather.mT
-        traces = _by_parameter(
-            sites.reshape(3, -1) @ fields.reshape(3, -1).T * weights,
-            own @ matrix.take(self._same_source[2]),
-            parameters.nugget * np.trace(matrix),
-            parameters.gain * matrix.take(self._same_sensor[2]).sum(),
-        )
-        products = _by_parameter(
-            (weights[:, None] * (self._gather @ vector) @ sites)[..., self.site] * self._gather.sum(axis=1),
-            np.array([np.bincount(self._same_source[0], terms * vector[self._same_source[1]]) for terms in own]),
-            parameters.nugget * vector,
-            parameters.gain * np.bincount(self._same_sensor[0], vector[self._same_sensor[1]], len(vector)),
-        )
-        return traces, products.T
+        """Σ matrix ∘ ∂covariance, and ∂covariance · vector, by the logarithm of each local parameter.
 
-
-def _by_parameter(shared: FloatArray, own: FloatArray, nugget: FloatArray, gain: FloatArray) -> FloatArray:
-    """`shared` is kernels by fields, and `own` has a row for each kernel."""
-    return np.array(
-        [shared[0, 0] + shared[0, 1], shared[0, 2], own[0], nugget, gain, *(shared[1:].sum(axis=1) + own[1:])]
-    )
+        `matrix` is symmetric and packed.
+        """
+        parameters, shadowing = correlations.parameters, correlations.shadowing()
+        by_kernel = [
+            self._receivers.by_link(slope)
+            for slope in parameters.decay_slopes(self._receivers.log_m, correlations.decay)
+        ]
+        for derivative in by_kernel:
+            derivative *= shadowing
+        if self._transmitters:
+            log_m = self._transmitters.log_m
+            for derivative, slope in zip(
+                by_kernel, parameters.decay_slopes(log_m, parameters.decay(log_m)), strict=True
+            ):
+                derivative += self._transmitters.by_link(parameters.own * slope) * correlations.terms[2]
+        on_diagonal, dense = matrix[self._diagonal], (*correlations.terms, *by_kernel)
+        traces = [2 * (term @ matrix) - term[self._diagonal] @ on_diagonal for term in dense]
+        products = [blas.dspmv(len(vector), 1.0, term, vector, lower=True) for term in dense]
+        # The nugget and the gain stand between the three variances of shadowing and the kernel's two parameters.
+        traces[3:3] = on_diagonal.sum(), 2 * matrix[self._same_sensor].sum() - on_diagonal @ self._has_gain
+        products[3:3] = vector, np.bincount(self._sensor, vector)[self._sensor] * self._has_gain
+        scales = np.array([*parameters[:5], 1, 1])
+        return scales * traces, scales * np.transpose(products)

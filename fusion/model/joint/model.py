@@ -13,7 +13,7 @@ from typing import Self
 
 import numpy as np
 
-from fusion.links import MEASURED, Links
+from fusion.links import MEASURED, Links, Sources
 from fusion.model.base import CrossCheck, Estimate, FitError, FixedPlaces, Model
 from fusion.model.joint.cross_check import cross_check
 from fusion.model.joint.drift import survey_drift
@@ -43,6 +43,12 @@ class _Posterior:
     @cached_property
     def parameter_uncertainty(self) -> ParameterUncertainty:
         return ParameterUncertainty(self.fit)
+
+    def for_sources(self, sources: Sources) -> "_Posterior":
+        """The posterior of the same readings, for transmitters that are now at other places."""
+        moved = _Posterior(replace(self.fit, factor=self.fit.factor.for_sources(sources)))
+        moved.parameter_uncertainty = self.parameter_uncertainty.for_sources_of(moved.fit.factor.layout.links)
+        return moved
 
 
 class JointModel(Model):
@@ -105,7 +111,14 @@ class JointModel(Model):
         model = copy(self)
         model.links = links
         fit, kept = self._posterior.fit, self._hyperparameters.kept(links)
-        if self._hyperparameters.can_reuse(kept, fit.factor.layout.links):
+        known = fit.factor.layout.links
+        if kept.sources.ids == known.sources.ids and self._hyperparameters.can_reuse(
+            replace(kept, sources=known.sources), known
+        ):
+            if not np.array_equal(kept.sources.positions_m, known.sources.positions_m):
+                model._posterior = self._posterior.for_sources(
+                    replace(known.sources, positions_m=kept.sources.positions_m)
+                )
             model._solution = fit.factor.solve(np.where(kept.bound == MEASURED, kept.gain_db, fit.solution.values_db))
         else:
             fit = self._hyperparameters.condition(kept)
@@ -145,7 +158,7 @@ class JointModel(Model):
     def _parts(self, places_m: FloatArray) -> Iterator[IntArray]:
         """Compact groups of places, which need few neighbourhoods and whose working arrays stay small."""
         factor = self._posterior.fit.factor
-        size = int(np.clip(2**20 // ((3 + len(self.links.sources.ids)) * len(factor.effects_root)), 16, 2048))
+        size = int(np.clip(2**20 // ((2 + len(self.links.sources.ids)) * len(factor.effects_root)), 16, 2048))
         size = min(
             size, max(_NEIGHBOURHOODS_A_PART * len(places_m) // len(self._posterior.predictor.neighbourhoods), 16)
         )

@@ -5,10 +5,12 @@ The correlation is a powered exponential, with a shape between 0 and 2:
     ρ(distance) = 2^(−(distance / correlation_distance)^shape)
 """
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from fusion.links import Links, distances_m
 from rdz.arrays import FloatArray
@@ -53,11 +55,29 @@ class Parameters(NamedTuple):
         """The correlation is 2 to the minus this."""
         return (distance_m / self.correlation_distance_m) ** self.shape
 
-    def halvings_and_slopes(self, distance_m: FloatArray) -> FloatArray:
-        """`halvings`, and the log-correlation's derivatives by the logarithms of its distance and its smoothness."""
-        halvings = self.halvings(distance_m)
-        by_smoothness = -np.log(np.maximum(halvings, 1e-300)) / (1 + self.smoothness)
-        return np.array([halvings, np.log(2) * self.shape * halvings, np.log(2) * by_smoothness * halvings])
+    def decay(self, log_distance_m: FloatArray) -> FloatArray:
+        """Minus the correlation's natural logarithm, from the distance's. For many distances this is the fast way."""
+        exponent = log_distance_m * self.shape
+        exponent += math.log(math.log(2)) - self.shape * math.log(self.correlation_distance_m)
+        return np.exp(exponent, out=exponent)
+
+    def correlation(self, log_distance_m: FloatArray) -> FloatArray:
+        decay = self.decay(log_distance_m)
+        return np.exp(np.negative(decay, out=decay), out=decay)
+
+    def decay_slopes(self, log_distance_m: FloatArray, decay: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The log-correlation's derivatives by the logarithms of the correlation distance and of the smoothness."""
+        by_distance, by_smoothness = self.shape * decay, math.log(self.correlation_distance_m) - log_distance_m
+        by_smoothness *= by_distance
+        by_smoothness *= 1 / (1 + self.smoothness)
+        return by_distance, by_smoothness
+
+
+def log_distances_m(first_m: FloatArray, second_m: FloatArray) -> FloatArray:
+    """The natural logarithm of each distance between two sets of places. It is finite where they coincide."""
+    squares = cdist(first_m, second_m, "sqeuclidean")
+    squares += 1e-200
+    return np.multiply(np.log(squares, out=squares), 0.5, out=squares)
 
 
 LOCAL_COUNT = 7

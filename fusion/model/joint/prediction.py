@@ -1,82 +1,117 @@
 """The posterior at new places.
 
-Shadowing is a sum of 3 + N independent fields with one spatial kernel. Kriging the fields, and only then combining them
-for each source, gives all N sources and their covariance for about the cost of one.
+Shadowing is made of 2 + N fields with one spatial kernel: east and north, which each source weights by its direction,
+and one for each of the N sources. Kriging the fields, and only then combining them for each source, gives all sources
+and their covariance for about the cost of one.
 
     mean = x · β + kᵀ · K⁻¹ · (y − X · β)
 
 This is universal kriging. β is the effects' posterior mean, x their terms at the place, K the local covariance of the
 readings y, and k their covariance with the place.
+
+Working arrays have the places along their last axis, where numpy is fast.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy.spatial.distance import cdist
+from scipy.sparse import csr_array
 
-from fusion.links import directions
+from fusion.links import Links, directions
 from fusion.model.joint.effects import SHARED
 from fusion.model.joint.likelihood import Factor, Solution
-from fusion.model.joint.local_covariance import LocalCovariance
+from fusion.model.joint.local_covariance import LocalCovariance, distinct_places
+from fusion.model.joint.matrices import gram, inverted, packed, packed_positions, quadratic_forms
 from fusion.model.joint.neighbourhoods import Neighbourhoods
+from fusion.model.joint.parameters import Parameters, log_distances_m
 from rdz.arrays import FloatArray, IntArray
 
-_CACHE_CELLS = 2**18
 _CACHED_KRIGERS = 24
 
 
+class Sites:
+    """The distinct places at which some links were read, and how those links bear on the fields there."""
+
+    def __init__(self, links: Links, rows: IntArray) -> None:
+        self.places_m, self.site = distinct_places(links.rx_m[rows])
+        self.fields = 2 + len(links.sources.ids)
+        self._source, self._towards = links.source[rows], directions(links.tx_m[rows], links.rx_m[rows])
+        self._moved_m = np.linalg.norm(links.tx_m[rows] - links.sources.positions_m[self._source], axis=1)
+        self._cells = (self.site[:, None] + len(self.places_m) * np.arange(self.fields)).ravel()
+
+    def loadings(self, parameters: Parameters) -> FloatArray:
+        """Links by fields: the covariance of each link with the fields at its own site."""
+        loadings = np.full((len(self.site), self.fields), float(parameters.common))
+        loadings[:, :2] = parameters.directional * self._towards
+        own = parameters.own * np.exp2(-parameters.halvings(self._moved_m))
+        loadings[np.arange(len(own)), 2 + self._source] += own
+        return loadings
+
+    def weights(self, loadings: FloatArray, scores: FloatArray) -> FloatArray:
+        """Fields by sites: the dual kriging weights, from K⁻¹ times the links' residuals."""
+        sums: np.ndarray = np.bincount(self._cells, (loadings * scores[:, None]).ravel())
+        return sums.reshape(self.fields, -1)
+
+    def gather(self, loadings: FloatArray) -> csr_array:
+        """Fields and sites by links: `weights` as a matrix, for many sets of scores."""
+        return csr_array((loadings.ravel(), (self._cells, np.repeat(np.arange(len(loadings)), self.fields))))
+
+
 class Kriger:
-    """The fields, scaled to unit variance, given some links. Fields are east, north, common and each source's own."""
+    """The fields, in dB, given some links. Weights times the correlations with the sites give values at places."""
 
     def __init__(self, factor: Factor, rows: IntArray) -> None:
         links, parameters = factor.layout.links, factor.parameters
+        self._factor, self.rows, self._sites = factor, rows, Sites(links, rows)
+        self._loadings = self._sites.loadings(parameters)
+        self._gather = self._sites.gather(self._loadings)
         local_covariance = LocalCovariance(links, factor.layout.effects, rows)
-        self._factor, self.rows, self.sites_m = factor, rows, local_covariance.sites_m
-        self._fields = 3 + len(links.sources.ids)
-        source, link = links.source[rows], np.arange(len(rows))
-        moved_m = np.linalg.norm(links.tx_m[rows] - links.sources.positions_m[source], axis=1)
-        self._loadings = np.zeros((len(rows), len(self.sites_m), self._fields))
-        self._loadings[link, local_covariance.site, :2] = parameters.directional**0.5 * local_covariance.towards
-        self._loadings[link, local_covariance.site, 2] = parameters.common**0.5
-        self._loadings[link, local_covariance.site, 3 + source] = parameters.own**0.5 * self._correlation(moved_m)
-        self._root = local_covariance.inverse_root(parameters, factor.noise)
-        self._loadings = self._root @ self._loadings.reshape(len(rows), -1)
-
-    def _correlation(self, distance_m: FloatArray) -> FloatArray:
-        return np.exp2(-self._factor.parameters.halvings(distance_m))
+        self._root = inverted(local_covariance.root(local_covariance.correlations(parameters), factor.noise))
 
     def correlations(self, places_m: FloatArray) -> FloatArray:
-        return self._correlation(cdist(places_m, self.sites_m))
+        """Sites by places."""
+        return self._factor.parameters.correlation(log_distances_m(self._sites.places_m, places_m))
 
     def weights(self, solution: Solution) -> FloatArray:
-        """The dual kriging weights, as sites by fields. Correlations times these are the fields' means."""
-        return (self._root @ solution.residuals_db[self.rows] @ self._loadings).reshape(-1, self._fields)
-
-    def slopes(self, correlations: FloatArray) -> FloatArray:
-        """Places by fields by links: how the fields' means move with each residual."""
-        weights = (self._loadings.T @ self._root).reshape(len(self.sites_m), -1)
-        return (correlations @ weights).reshape(len(correlations), self._fields, -1)
-
-    @cached_property
-    def _pairs(self) -> FloatArray:
-        sites, (first, second) = len(self.sites_m), np.triu_indices(self._fields)
-        whole = (self._loadings.T @ self._loadings).reshape(sites, self._fields, sites, self._fields)
-        return whole[:, first, :, second].transpose(1, 0, 2).reshape(sites, -1)
-
-    def explained(self, correlations: FloatArray) -> FloatArray:
-        """How much of the fields' covariance the links account for: the upper triangle, at each place."""
-        step = max(64, _CACHE_CELLS // self._pairs.shape[1])
-        parts = [correlations[start : start + step] for start in range(0, len(correlations), step)]
-        return np.concatenate(
-            [((part @ self._pairs).reshape(len(part), -1, part.shape[1]) @ part[..., None])[..., 0] for part in parts]
-        )
+        """Fields by sites: the weights of the fields' means."""
+        return self._sites.weights(self._loadings, self._root @ solution.residuals_db[self.rows] @ self._root)
 
     @cached_property
     def effect_weights(self) -> FloatArray:
-        """Sites by fields and independent errors of the effects: how the fields' means make up for each error."""
+        """Fields and independent errors of the effects, by sites: how the fields' means make up for each error."""
         errors = self._factor.layout.effects.design[self.rows] @ self._factor.effects_root
-        return (self._loadings.T @ (self._root @ errors)).reshape(len(self.sites_m), -1)
+        weights = self._gather @ (self._root.T @ (self._root @ errors))
+        sites = len(self._sites.places_m)
+        return weights.reshape(self._sites.fields, sites, -1).mT.reshape(-1, sites)
+
+    def slopes(self, correlations: FloatArray) -> FloatArray:
+        """Fields by links by places: how the fields' means move with each residual."""
+        return self._link_weights().mT @ correlations
+
+    def _link_weights(self) -> FloatArray:
+        """Fields by sites by links."""
+        return (self._gather @ (self._root.T @ self._root)).reshape(self._sites.fields, -1, len(self.rows))
+
+    @cached_property
+    def _forms(self) -> Callable[[FloatArray], FloatArray]:
+        """What is explained of the covariance of two fields is a quadratic form in the correlations."""
+        fields, sites = self._sites.fields, len(self._sites.places_m)
+        matrices = [
+            (self._gather[field * sites :] @ weights.T).reshape(fields - field, sites, sites)
+            for field, weights in enumerate(self._link_weights())
+        ]
+        return quadratic_forms(np.concatenate(matrices))
+
+    def explained(self, correlations: FloatArray) -> FloatArray:
+        """How much of the fields' covariance the links account for: a packed matrix in each place's column."""
+        fields = self._sites.fields
+        if 2 * fields * correlations.shape[1] > len(self.rows):
+            return self._forms(correlations)
+        # For so few places, the quadratic forms would not repay their making.
+        white = self._root @ (self._loadings.T[:, :, None] * correlations[self._sites.site])
+        return gram(white)[np.triu_indices(fields)]
 
 
 class Predictor:
@@ -96,27 +131,21 @@ class PlaceDesign:
     def __init__(self, factor: Factor, places_m: FloatArray, one_slope: bool) -> None:
         self._effects = factor.layout.effects
         sources_m = factor.layout.links.sources.positions_m[:, None]
-        self.terms = self._effects.terms(sources_m, places_m, one_slope)
-        """Sources by places by terms."""
-        self.towards = directions(sources_m, places_m)
+        self._terms = self._effects.terms(sources_m, places_m, one_slope).mT
+        self._east, self._north = np.moveaxis(directions(sources_m, places_m), -1, 0)[:, :, None].copy()
         own = self._effects.own_columns(np.arange(len(sources_m)))
         self._columns = np.column_stack([np.broadcast_to(np.arange(SHARED), (len(own), SHARED)), own])
 
     def trend(self, coefficients: FloatArray) -> FloatArray:
-        """Sources by places by alternatives, from effects by alternatives."""
-        return self.terms @ coefficients[self._columns]
+        """Sources by alternatives by places, from effects by alternatives."""
+        return coefficients[self._columns].mT @ self._terms
 
-    def shadowing(self, scaled: FloatArray) -> FloatArray:
-        """Sources by places by alternatives, from fields by places by alternatives, in dB."""
-        total = scaled[3:] + scaled[2]
-        total += self.towards[..., :1] * scaled[0]
-        total += self.towards[..., 1:] * scaled[1]
+    def shadowing(self, fields: FloatArray, places: IntArray | slice = slice(None)) -> FloatArray:
+        """Sources by alternatives by places, from fields by alternatives by places, in the fields' precision."""
+        total = self._east[..., places].astype(fields.dtype, copy=False) * fields[0]
+        total += self._north[..., places].astype(fields.dtype, copy=False) * fields[1]
+        total += fields[2:]
         return total
-
-
-def field_sigmas(factor: Factor) -> FloatArray:
-    directional, common, own = factor.parameters[:3]
-    return np.sqrt([directional, directional, common, *[own] * len(factor.layout.links.sources.ids)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,57 +171,55 @@ class Prediction:
         self._factor = predictor.factor
         self._count, self.one_slope = len(places_m), one_slope
         self.place_design = PlaceDesign(predictor.factor, places_m, one_slope)
+        self._fields = 2 + len(predictor.factor.layout.links.sources.ids)
         self._parts = []
         for neighbourhood, places, shares in predictor.neighbourhoods.shares(places_m) if len(places_m) else ():
             kriger = predictor.kriger(neighbourhood)
             whole = len(places) == len(places_m)
             self._parts.append(
-                (kriger, slice(None) if whole else places, shares[:, None], kriger.correlations(places_m[places]))
+                (kriger, slice(None) if whole else places, shares, kriger.correlations(places_m[places]))
             )
+
+    def _blended(self, weights_of: Callable[[Kriger], FloatArray], width: int) -> FloatArray:
+        """Fields by `width` by places: each neighbourhood's weights times its correlations, by its share."""
+        if len(self._parts) == 1:
+            kriger, _, _, correlations = self._parts[0]
+            return (weights_of(kriger) @ correlations).reshape(self._fields, width, self._count)
+        total = np.zeros((self._count, self._fields * width))
+        for kriger, places, shares, correlations in self._parts:
+            total[places] += (shares * correlations).T @ weights_of(kriger).T
+        return total.T.copy().reshape(self._fields, width, self._count)
 
     def mean_db(self, solution: Solution) -> FloatArray:
         """The mean path gain: places by sources."""
-        sigmas = field_sigmas(self._factor)
-        fields = np.zeros((self._count, len(sigmas)))
-        for kriger, places, shares, correlations in self._parts:
-            fields[places] += shares * (correlations @ (kriger.weights(solution) * sigmas))
-        total = self.place_design.trend(solution.coefficients[:, None]) + self.place_design.shadowing(
-            fields.T[..., None]
-        )
-        return total[..., 0].T
+        fields = self._blended(lambda kriger: kriger.weights(solution), 1)
+        return (self.place_design.trend(solution.coefficients[:, None]) + self.place_design.shadowing(fields))[:, 0].T
 
     def covariance(self) -> FloatArray:
         """The error covariance of shadowing and the effects together: places by sources by sources."""
-        sigmas, root = field_sigmas(self._factor), self._factor.effects_root
-        first, second = np.triu_indices(len(sigmas))
-        explained = np.zeros((self._count, len(first)))
-        effect_corrections = np.zeros((self._count, len(sigmas) * root.shape[1]))
+        design, root = self.place_design, self._factor.effects_root
+        left = np.repeat(packed(self._prior_covariance())[:, None], self._count, axis=1)
         for kriger, places, shares, correlations in self._parts:
-            explained[places] += shares * kriger.explained(correlations)
-            effect_corrections[places] += (shares * correlations) @ kriger.effect_weights
-        position = np.zeros((len(sigmas), len(sigmas)), int)
-        position[first, second] = position[second, first] = np.arange(len(first))
-        left = np.eye(len(sigmas)) - explained[:, position]
-        loadings = self._loadings()
-        errors = loadings @ effect_corrections.reshape(self._count, len(sigmas), root.shape[1])
-        errors -= self.place_design.trend(root).swapaxes(0, 1)
-        return loadings @ left @ loadings.mT + errors @ errors.mT
+            left[:, places] -= shares * kriger.explained(correlations)
+        covariance = design.shadowing(design.shadowing(left[packed_positions(self._fields)]).swapaxes(0, 1))
+        errors = design.shadowing(self._blended(lambda kriger: kriger.effect_weights, root.shape[1]))
+        errors -= design.trend(root)
+        covariance += gram(errors)
+        return np.moveaxis(covariance, 2, 0)
+
+    def _prior_covariance(self) -> FloatArray:
+        """The covariance of the fields at one place."""
+        parameters = self._factor.parameters
+        covariance = np.diag([float(parameters.directional)] * 2 + [parameters.own] * (self._fields - 2))
+        covariance[2:, 2:] += parameters.common
+        return covariance
 
     def slopes(self) -> Slopes:
-        design, loadings = self._factor.layout.effects.design, self._loadings()
-        by_effect = self.place_design.trend(np.eye(design.shape[1])).swapaxes(0, 1).copy()
+        design = self._factor.layout.effects.design
+        by_effect = np.moveaxis(self.place_design.trend(np.eye(design.shape[1])), 2, 0).copy()
         local: list[tuple[IntArray | slice, IntArray, FloatArray]] = []
         for kriger, places, shares, correlations in self._parts:
-            slopes = loadings[places] @ kriger.slopes(shares * correlations)
+            slopes = np.moveaxis(self.place_design.shadowing(kriger.slopes(shares * correlations), places), 2, 0).copy()
             by_effect[places] -= slopes @ design[kriger.rows]
             local.append((places, kriger.rows, slopes))
         return Slopes(local, by_effect, self._factor.coefficient_slopes())
-
-    def _loadings(self) -> FloatArray:
-        """The weight of each field in each source's shadowing: places by sources by fields."""
-        sigmas = field_sigmas(self._factor)
-        loadings = np.zeros((self._count, len(sigmas) - 3, len(sigmas)))
-        loadings[..., :2] = self.place_design.towards.swapaxes(0, 1)
-        loadings[..., 2] = 1
-        loadings[..., 3:] = np.eye(len(sigmas) - 3)
-        return loadings * sigmas

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.linalg import cho_factor, cho_solve
 from scipy.spatial.distance import cdist
 from scipy.stats import multivariate_normal, truncnorm
 
@@ -60,7 +61,7 @@ def dense_covariance(layout, p):
     return local + effects.design * effects.prior_variances(p) @ effects.design.T
 
 
-def dense_prediction(layout, p, place_m):
+def dense_prediction(layout, p, factorised, place_m):
     links, effects, count = layout.links, layout.effects, len(layout.links.sources.ids)
     here = np.arange(count), links.sources.positions_m, np.tile(place_m, (count, 1))
     design, terms = np.zeros((count, effects.design.shape[1])), effects.terms(*here[1:])
@@ -68,7 +69,7 @@ def dense_prediction(layout, p, place_m):
     np.put_along_axis(design, effects.own_columns(here[0]), terms[:, SHARED:], axis=1)
     weighted = design * effects.prior_variances(p)
     across = shadowing(p, here, (links.source, links.tx_m, links.rx_m)) + weighted @ effects.design.T
-    weights = np.linalg.solve(dense_covariance(layout, p), across.T).T
+    weights = cho_solve(factorised, across.T).T
     mean = design @ effects.prior_mean + weights @ (links.gain_db - effects.design @ effects.prior_mean)
     return mean, shadowing(p, here, here) + weighted @ design.T - weights @ across.T
 
@@ -110,12 +111,16 @@ def compared(links, places_m):
     layout = Layout(links)
     factor = Factor(layout, PARAMETERS, links.variance)
     prediction = Prediction(Predictor(factor), places_m)
-    means, covariances = map(np.array, zip(*(dense_prediction(layout, PARAMETERS, p) for p in places_m), strict=True))
+    factorised = cho_factor(dense_covariance(layout, PARAMETERS))
+    exact = [dense_prediction(layout, PARAMETERS, factorised, place_m) for place_m in places_m]
+    means, covariances = map(np.array, zip(*exact, strict=True))
     return prediction.mean_db(factor.solve(links.gain_db)), means, prediction.covariance(), covariances
 
 
-def test_a_small_prediction_is_exact(awkward):
-    mean, exact_mean, covariance, exact = compared(awkward, np.array([[0, 0, 2], [700, 20, 9], awkward.rx_m[0]], float))
+@pytest.mark.parametrize("repeats", [1, 5], ids=["few places", "many places"])
+def test_a_small_prediction_is_exact(awkward, repeats):
+    places_m = np.array([[0, 0, 2], [700, 20, 9], awkward.rx_m[0]] * repeats, float)
+    mean, exact_mean, covariance, exact = compared(awkward, places_m)
     np.testing.assert_allclose(mean, exact_mean, atol=1e-6)
     np.testing.assert_allclose(covariance, exact, atol=1e-6)
 
@@ -184,6 +189,15 @@ def test_a_cached_view_of_new_readings_equals_a_fresh_solve(large):
     links = replace(large.links, gain_db=large.links.gain_db + np.random.default_rng(0).normal(3, 2, len(large.links)))
     fresh = large.updated(links.take(np.arange(len(links))[::-1])).predict(places_m)
     np.testing.assert_allclose(large.view(places_m)(large.updated(links)).power_db, fresh.power_db, atol=0.01)
+
+
+def test_moving_a_transmitter_after_its_readings_equals_a_fresh_solve(awkward):
+    model, places_m = fit(awkward), at_height(Grid(-700, -700, 350, 5, 5).centres(), 2)
+    links = replace(awkward, sources=replace(awkward.sources, positions_m=awkward.sources.positions_m * 1.5))
+    moved, fresh = (model.updated(links.take(np.arange(len(links))[::step])).predict(places_m) for step in (1, -1))
+    np.testing.assert_allclose(moved.power_db, fresh.power_db, atol=1e-6)
+    np.testing.assert_allclose(moved.covariance, fresh.covariance, atol=1e-4)
+    assert np.abs(moved.power_db - model.predict(places_m).power_db).max() > 1
 
 
 @pytest.mark.parametrize("sensors", [20, 400])
