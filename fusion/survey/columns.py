@@ -35,12 +35,15 @@ LOSS_HEADINGS = r"(measured_)?(path_?loss|loss|pl|attenuation)(_db)?"
 LIKELY_POWERS = rf".*(rsrp|rscp|rss|rxlev|level|signal|power|pwr|dbm|dbfs|dbuv|path_?loss).*|{LOSS_HEADINGS}|m?w"
 SNR_HEADINGS = r"(rx_|lora_?|l)?snr(_db)?"
 TRANSMITTER_HEADINGS = (
-    r"from|sender(_id|_name)?|cgi|e?ci|cell(_?id|_?name)?|cid|pci|node|enb(_?id)?|bssid|mac"
-    r"|gwaddr|gateway(_?id|_eui)?|gw(_?id|_?eui)?|gtw_id"
+    r"from|sender(_id|_name)?|cgi|e?ci|cell(_?id|_?name)?|cid|pci|node|(enb|gnb|e_?nodeb)(_?id)?|b?ssid|mac"
+    r"|gwaddr|gateway(_?id|_?eui|_?name)?|gw(_?id|_?eui)?|gtw_id|(.*_)?cell_?id(_.*)?|(beacon|sector)(_?id)?"
 )
 """Headings that tell a log's fixed stations apart."""
 FIX_HEADINGS = r"(gps_?|gnss_?|has_)?fix(_quality|_valid|_type|_status)?"
 HOP_HEADINGS = r"hop_?limit|hops(_away)?"
+FREQUENCY_HEADINGS = r"(tx_|rx_|cent(er|re)_)?freq(uency)?(_?[kmg]?hz)?"
+BAND_HEADINGS = r"band|(dl_?)?(e|u|nr_?)?arfcn|(network_?)?tech(nology)?"
+TX_POWER_HEADINGS = r"((tx|transmit|transmitter|output)_?(power|pwr|dbm)|e?irp|erp)(_.*)?"
 
 _ALIASES = (
     aliases_of("tx", ("transmitter_", "source_"))
@@ -59,7 +62,10 @@ _FALLBACKS = (
     | dict.fromkeys(("time_utc", "utc", "gps_time", "received_at", "time_stamp"), "time")
 )
 _LIKELY = rf"{LIKELY_POWERS}|{ALTITUDES}|(.*_)?(lat|latitude|lon|lng|long|longitude)(_.*)?"
-_SPARE = (_LIKELY, SPARE_PLACE_HEADINGS, SNR_HEADINGS, TRANSMITTER_HEADINGS, FIX_HEADINGS, HOP_HEADINGS)
+_SPARE = (
+    *(_LIKELY, SPARE_PLACE_HEADINGS, SNR_HEADINGS, TRANSMITTER_HEADINGS, FIX_HEADINGS, HOP_HEADINGS),
+    *(FREQUENCY_HEADINGS, BAND_HEADINGS, TX_POWER_HEADINGS),
+)
 
 
 def open_table(path: Path, options: SurveyOptions) -> Table:

@@ -1,12 +1,14 @@
 """Warnings for a survey that was read without error, but makes no physical sense."""
 
 import logging
+import re
 
 import numpy as np
 
 from fusion.links import MEASURED, Links, distances_m
 from fusion.survey.options import SurveyOptions
-from rdz.errors import InputError
+from rdz.arrays import FloatArray, IntArray
+from rdz.errors import InputError, listed
 from rdz.tables import Table
 from rdz.tables.places import ALTITUDES, heights_in
 from rdz.zone.schema import DEFAULT_HEIGHT_M
@@ -14,7 +16,9 @@ from rdz.zone.schema import DEFAULT_HEIGHT_M
 log = logging.getLogger(__name__)
 
 _USUAL_EXPONENTS = (0.7, 8.0)
-_HIGHEST_USUAL_M = 150.0
+_HIGHEST_USUAL_M, _LOWEST_USUAL_M = 150.0, -20.0
+_STRAY_DB, _STRAY_SIGMAS = 35.0, 6.0
+"""A reading is out of line if it is further than both from what the others give at its distance."""
 
 
 def warn_of_heights(table: Table, ends: tuple[str, ...], options: SurveyOptions) -> None:
@@ -46,10 +50,47 @@ def warn_of_heights(table: Table, ends: tuple[str, ...], options: SurveyOptions)
                 who,
                 lowest_m,
             )
+        elif lowest_m < _LOWEST_USUAL_M:
+            log.warning(
+                "%s: %r puts a %s %.0f m under the ground on line %d. If that is a code for no height, empty it.",
+                *(table.path, table.heading(name)[:40], who, -lowest_m),
+                table.lines[int(np.nanargmin(heights_in(table, end)))],
+            )
 
 
 def _is_of_the_transmitter(heading: str) -> bool:
-    return heading.lower().startswith(("tx", "transmitter", "source", "sender", "cell", "serving", "gateway", "gw"))
+    words = r"tx|transmitter|source|sender|cell|serving|gateway|gw|mast|tower|site|bs|base|.*[_ (]tx"
+    return bool(re.match(words, heading.lower()))
+
+
+def warn_of_stray_readings(
+    table: Table, reading: str, source: IntArray, distance_m: FloatArray, gain_db: FloatArray
+) -> None:
+    """Name what may be a code for no signal, but cannot be told from a reading. The arrays go row by row."""
+    rows = np.flatnonzero(table.flags("detected", True) & ~table.flags("clipped", False))
+    if len(rows) < 12:
+        return
+    values, heading = table.numbers(reading)[rows], table.heading(reading)[:40]
+    cure = "If that stands for no signal, empty those cells, or mark them false in a column `detected`."
+    distinct, counts = np.unique(values, return_counts=True)
+    if len(distinct) > 10 and reading == "power_db":
+        is_apart = distinct[1] - distinct[0] >= 6 and counts[0] >= 3 * np.median(counts)
+        if is_apart or counts[0] >= max(0.05 * len(rows), 4 * counts[1:6].max()):
+            log.warning(
+                "%s: %r is %g on %d rows, and never less, and these are fitted as readings. %s",
+                *(table.path, heading, distinct[0], counts[0], cure),
+            )
+            return
+    _, own, sizes = np.unique(source[rows], return_inverse=True, return_counts=True)
+    x, y = (one - (np.bincount(own, one) / sizes)[own] for one in (np.log10(distance_m[rows]), gain_db[rows]))
+    errors_db = y - x * (x @ y) / max(x @ x, 1e-9)
+    errors_db = np.abs(errors_db - np.median(errors_db))
+    if len(strays := np.flatnonzero(errors_db > max(_STRAY_DB, _STRAY_SIGMAS * 1.48 * np.median(errors_db)))):
+        shown = listed([f"{values[one]:g} on line {table.lines[rows[one]]}" for one in strays])
+        log.warning(
+            "%s: %r is over %g dB from what its distance suggests: %s. Check the place. %s",
+            *(table.path, heading, _STRAY_DB, shown, cure),
+        )
 
 
 def _warn_of_a_setting(table: Table, reading: str, options: SurveyOptions) -> bool:

@@ -17,10 +17,14 @@ from rdz.tables.places import has_degrees
 log = logging.getLogger(__name__)
 
 _MOST_DB = 400
-_USUAL_CODES = (0, -1, -200, -255, -256, -300, -340, 99, 127, 255)
+_USUAL_CODES = (0, -1, -200, -255, -256, -300, -340, 99, 127, 200, 255)
 _CODE_GAP_DB = 20
 """How far from every reading a value must lie to be taken for a code."""
-_WATTS = {"power_mw": r"(.*_)?(mw|milliwatts?)", "power_w": r"(.*_)?(w|watts?)"}
+_THERMAL_NOISE_DBM_HZ = -174
+_UNDER_A_MILLIWATT_DB = {"uw": 30, "\u00b5w": 30, "\u03bcw": 30, "nw": 60, "pw": 90}
+_RECEIVED = r"(?!.*(noise|neighbo)).*(rsrp|rscp|rssi|rx_?(lev|pwr|power)|signal_?strength|received_?power).*"
+"""Headings that name a received power, whatever else they say."""
+_WATTS = {"power_mw": rf"(.*_)?(mw|milliwatts?)|.*_({'|'.join(_UNDER_A_MILLIWATT_DB)})", "power_w": r"(.*_)?(w|watts?)"}
 _OF_THE_TRANSMITTER = r"(.*_)?(tx|transmit|transmitter|eirp|erp|output|set|setting|battery|batt).*"
 
 
@@ -47,8 +51,6 @@ def _likeliest(table: Table, options: SurveyOptions) -> str:
     likely = [one for one in table.unused(LIKELY_POWERS) if not re.fullmatch(_OF_THE_TRANSMITTER, plain(one))]
     order = {word: place for place, word in enumerate(["power_db", *POWER_HEADINGS])}
     known = [one for one in dict.fromkeys([*own, *likely]) if plain(one) in order or _unit_of(one)]
-    if not known:
-        raise InputError(f"{table.path}: has no column power_db. {_no_readings_cure(table, likely, options)}")
 
     def rank(heading: str) -> tuple[bool, bool, int]:
         # A setting takes few values. Received powers are mostly negative, where settings and qualities are not.
@@ -59,6 +61,15 @@ def _likeliest(table: Table, options: SurveyOptions) -> str:
             varies = varies or (len(set(values)) > 1 and min(values) < 0) or (is_power and len(values) < 5)
         return not varies, not is_power, order.get(word, len(order))
 
+    # With nothing better than a setting, a rarer heading is meant. Several may be a column for each transmitter.
+    if all(rank(one)[1] and not _unit_of(one) and not re.fullmatch(_RECEIVED, plain(one)) for one in known):
+        rarer = [one for one in likely if re.fullmatch(_RECEIVED, plain(one)) and not rank(one)[1]]
+        if len(rarer) > 1:
+            known, likely = [], rarer
+        else:
+            known += rarer
+    if not known:
+        raise InputError(f"{table.path}: has no column power_db. {_no_readings_cure(table, likely, options)}")
     best, *rivals = sorted(known, key=rank)
     table.use("power_db", best)
     if rivals and plain(best) != "power_db":
@@ -140,17 +151,18 @@ def _has_lost_a_digit(values: FloatArray) -> bool:
 
 
 def _are_codes(values: FloatArray, clipped: BoolArray) -> BoolArray:
-    """No power in dB is beyond 400. Within that, a code is a whole number that stands apart from the readings.
+    """No power in dB is beyond 400. Within that, a code is a value that stands apart from the readings.
 
-    It is one that loggers are known to use, or one that recurs with nothing near it, as a phone's -164 does.
+    It is one that loggers are known to use, or is under any receiver's noise, or recurs as a phone's -164 does.
     """
     distinct, counts = np.unique(values[(np.abs(values) <= _MOST_DB) & ~clipped], return_counts=True)
     is_usual = np.isin(distinct, _USUAL_CODES)
     readings, counts = distinct[~is_usual], counts[~is_usual]
     recurs = (counts >= 3) & (readings % 1 == 0)
-    low, high = 0, len(readings) - 1
-    while high - low >= 10 and recurs[low] and readings[low + 1] - readings[low] > 1.25 * _CODE_GAP_DB:
-        low += 1
+    # Where every value recurs, as when rows are repeated, a fraction is not suspect for it.
+    stands_out = counts >= 3 * (np.median(counts) if len(counts) else 1)
+    low = _count_low_codes(readings, recurs | stands_out | (readings < _THERMAL_NOISE_DBM_HZ))
+    high = len(readings) - 1
     while high - low >= 10 and recurs[high] and readings[high] - readings[high - 1] > 1.25 * _CODE_GAP_DB:
         high -= 1
     kept = readings[low : high + 1]
@@ -163,12 +175,25 @@ def _are_codes(values: FloatArray, clipped: BoolArray) -> BoolArray:
     return (np.abs(values) > _MOST_DB) | (np.isin(values, codes) & ~clipped)
 
 
+def _count_low_codes(ordered: FloatArray, is_suspect: BoolArray) -> int:
+    """A log may have several codes under one wide gap. The readings of one far sensor lie closer to each other."""
+    count = 0
+    for index, gap_db in enumerate(np.diff(ordered[:-9])):
+        if not is_suspect[index] or gap_db < _CODE_GAP_DB / 4:
+            break
+        if gap_db > 1.25 * _CODE_GAP_DB:
+            count = index + 1
+    return count
+
+
 def received_db(table: Table, name: str, tx_power_dbm: FloatArray, options: SurveyOptions) -> FloatArray:
     """Each row's power. Without a transmit power, a path loss gives what 0 dBm would deliver."""
     values = table.numbers(name)
     if name in _WATTS:
-        log.info("%s: %r is converted from %s to dBm.", table.path, table.heading(name), name[6:-1] + "W")
-        return 10 * np.log10(values) + 30 * (name == "power_w")
+        written = plain(table.heading(name)).rpartition("_")[2]
+        unit = written if written in _UNDER_A_MILLIWATT_DB else name[6:]
+        log.info("%s: %r is converted from %s to dBm.", table.path, table.heading(name), unit[:-1] + "W")
+        return 10 * np.log10(values) + 30 * (unit == "w") - _UNDER_A_MILLIWATT_DB.get(unit, 0)
     if name == "path_loss_db":
         basis = "0 dBm where there is no tx_power_dbm" if np.isnan(tx_power_dbm).any() else "tx_power_dbm"
         log.warning("%s: %r is read as path loss, and taken from %s.", table.path, table.heading(name), basis)

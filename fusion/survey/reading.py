@@ -11,8 +11,9 @@ from fusion.links import Links, Sources, distances_m
 from fusion.survey.averaging import averaged_links, latest_rows, transmit_powers
 from fusion.survey.columns import open_table, tell_columns
 from fusion.survey.coordinates import settle_coordinates
+from fusion.survey.mixtures import warn_of_mixed_rows
 from fusion.survey.options import SurveyOptions
-from fusion.survey.plausibility import check_path_loss, warn_of_heights, warn_of_odd_readings
+from fusion.survey.plausibility import check_path_loss, warn_of_heights, warn_of_odd_readings, warn_of_stray_readings
 from fusion.survey.powers import choose_readings, received_db, skip_missing_readings
 from fusion.survey.radios import folded, name_sensors, name_transmitters, numbered, steadied
 from fusion.survey.skipping import Skips, skip_unchosen
@@ -75,6 +76,7 @@ def read_survey(
     gain_db = received_db(table, reading, power_dbm, options) - np.nan_to_num(power_dbm)
     links = averaged_links(table, sources, source, sensor_ids, sensor, tx_m, rx_m, gain_db, jitter_m)
     check_path_loss(table, reading, links, options)
+    warn_of_stray_readings(table, reading, source, distances_m(tx_m, rx_m), gain_db)
     if terrain:
         links = replace(links, terrain=terrain_under(links, path, terrain, frequency_hz, coordinates.frame or epsg))
     return Survey(links, coordinates.frame, coordinates.to_degrees)
@@ -125,4 +127,5 @@ def _finish_table(table: Table, skips: Skips, ends: tuple[str, ...], options: Su
     name_sensors(table)
     tell_columns(table)
     skips.tell()
+    warn_of_mixed_rows(table, options)
     warn_of_heights(table, ends, options)

@@ -91,6 +91,7 @@ def _are_lost(places: FloatArray, far: float, may_be_empty: bool) -> BoolArray:
     is_empty = np.isnan(places).any(axis=-1)
     is_code = (places == 0).any(axis=-1) | (places[..., 0] == places[..., 1])
     if may_be_empty:
+        is_code |= (np.abs(places) < 0.001).all(axis=-1)
         # Marine and aviation receivers write 91 and 181, or the largest value.
         is_code |= np.isin(np.abs(places[..., 0]), (90, 91, 99)) & np.isin(np.abs(places[..., 1]), (180, 181, 999))
     real = places[~is_code & (np.abs(places) < 1e12).all(axis=-1)]

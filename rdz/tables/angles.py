@@ -22,6 +22,7 @@ def parse_angle(text: str, axis: str) -> float | None:
     """`47°18'36"N`, `N 47 18.6` or `47.31N` as a signed number. `axis` is `lat` or `lon`."""
     # In 47d18m36s the s is for seconds, not for south.
     text = re.sub(r"(m ?[\d.,]+) ?s", r"\1", " ".join(text.translate(PLAIN_MINUS).split()[:8]))
+    text = re.sub(r"^(\d+)-(\d+)-(?=[\d.]+ ?[NSEW]$)", r"\1:\2:", text)
     if not (found := _ANGLE.fullmatch(text.upper())):
         return None
     letter = (found["before"] or "") + (found["after"] or "")

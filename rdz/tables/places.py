@@ -21,7 +21,11 @@ log = logging.getLogger(__name__)
 ToDegrees = Callable[[FloatArray], tuple[FloatArray, FloatArray]]
 """Gives the latitudes and longitudes of rows of x and y."""
 
-ALTITUDES = r"(.*_)?(alt|altitude|elev|elevation|height|agl|amsl|msl|asl|hae)(_.*)?"
+ALTITUDES = (
+    r".*(altitud|height|h(ö|oe)he|hauteur|altura).*|h_[rt]x(_.*)?|[rt]x_h(_.*)?"
+    r"|(.*_)?(gps|gnss|baro|rel|abs)?(alt|ele|elev|elevation|hgt|ht|agl|amsl|msl|asl|hae)"
+    r"(m|meters|ft|feet|msl|agl)?(_.*)?"
+)
 _HEMISPHERE_HEADINGS = {
     "lat": r"n_?s(_indicator)?|lat(itude)?_?(dir|direction|hem|hemi|hemisphere|ref|ns)",
     "lon": r"e_?w(_indicator)?|lon(g|gitude)?_?(dir|direction|hem|hemi|hemisphere|ref|ew)",
@@ -38,8 +42,17 @@ _WEAK_SPELLINGS = {
     + [f"{word}_{unit}_agl" for unit in ("m", "ft") for word in ("height", "alt", "altitude")],
     "x": [f"{word}_{unit}" for unit in ("m", *_FEET) for word in ("x", "east", "easting")],
     "y": [f"{word}_{unit}" for unit in ("m", *_FEET) for word in ("y", "north", "northing")],
-    "lat": ["gps_lat", "gps_latitude", "lat_dd", "latitude_degrees"],
-    "lon": ["gps_lon", "gps_lng", "gps_long", "gps_longitude", "lon_dd", "longitude_degrees"],
+    "lat": ["gps_lat", "gps_latitude", "lat_dd", "latitude_degrees", "currentlatitude", "gpslatitude"],
+    "lon": [
+        "gps_lon",
+        "gps_lng",
+        "gps_long",
+        "gps_longitude",
+        "lon_dd",
+        "longitude_degrees",
+        "currentlongitude",
+        "gpslongitude",
+    ],
 }
 _SPELLINGS = {
     "id": ("name",),

@@ -15,14 +15,20 @@ from rdz.errors import InputError, listed
 from rdz.files import PLAIN_MINUS, read_text, replacing
 from rdz.tables.delimited import DELIMITERS, DelimitedRows, repaired
 from rdz.tables.headings import SEARCH_ROWS, Header, Vocabulary, indexes_of, plain
-from rdz.tables.times import is_time_of_day, possible_times
+from rdz.tables.times import is_time_of_day, possible_times, tidied
 from rdz.tables.workbooks import is_workbook, read_sheets
 
 log = logging.getLogger(__name__)
 
 MAX_BYTES = 256 * 2**20
 MAX_ROWS = 2_000_000
-BLANKS = {"", "nan", "na", "n/a", "#n/a", "#div/0!", "#num!", "#value!", "null", "none", "-", "--"}
+BLANKS = {
+    *("", "nan", "na", "n/a", "n.a.", "null", "nil", "none", "?", "\u2014", "\u2013"),
+    *("#n/a", "#nv", "#div/0!", "#num!", "#value!", "#wert!"),
+    *("no signal", "no service", "no data", "no fix", "timeout", "lost", "invalid", "unknown", "unavailable"),
+    *(mark * count for mark in "-*" for count in range(1, 13)),
+}
+"""What spreadsheets and loggers write where they have no number."""
 _TRUE = "true t yes y on 1 1.0 1,0 wahr ja vrai oui verdadero sí si vero"
 _FALSE = "false f no n off 0 0.0 0,0 falsch nein faux non falso"
 _TRUTHS = dict.fromkeys(_TRUE.split(), True) | dict.fromkeys(_FALSE.split(), False)
@@ -267,7 +273,7 @@ class Table:
 
     def times(self, name: str) -> FloatArray:
         """Numbers that put the rows in order. Times of day go with the column `date`, if there is one."""
-        cells = [cell.removesuffix(" UTC") for cell in self._column(name)]
+        cells = tidied(self._column(name))
         if all(_number(cell) is not None for cell in cells):
             return np.array(cells, float)
         if "date" in self and all(map(is_time_of_day, cells)):

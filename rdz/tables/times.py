@@ -9,7 +9,8 @@ from rdz.arrays import FloatArray
 
 _DATES = (
     *("%Y/%m/%d", "%Y-%m-%d", "%Y.%m.%d", "%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%d-%m-%Y", "%m-%d-%Y"),
-    *("%d/%m/%y", "%m/%d/%y", "%d %b %Y", "%d-%b-%Y", "%b %d, %Y"),
+    *("%d/%m/%y", "%m/%d/%y", "%d %b %Y", "%d-%b-%Y", "%b %d %Y"),
+    *("%d.%m.%y", "%Y:%m:%d", "%a %d %b %Y"),
 )
 _CLOCKS = ("%H:%M:%S", "%H:%M:%S.%f", "%H:%M", "%I:%M:%S %p", "%I:%M %p")
 _LOGGERS_CLOCKS = ("%H.%M.%S", "%H.%M.%S.%f", "%H-%M-%S", "%H:%M:%S")
@@ -17,8 +18,18 @@ _LAYOUTS = [
     *(f"{date} {clock}".strip() for date in _DATES for clock in (*_CLOCKS, "")),
     *(f"{date}{gap}{clock}" for date in ("%Y.%m.%d", "%Y-%m-%d") for gap in "_ " for clock in _LOGGERS_CLOCKS),
     "%Y%m%d_%H%M%S",
+    "%a %b %d %H:%M:%S %Y",
 ]
 _DAY_S = 86_400
+
+
+def tidied(cells: list[str]) -> list[str]:
+    """Without commas, and without a zone's name that all share, which cannot change their order."""
+    cells = [" ".join(re.sub(r"(?<=:\d\d),(?=\d)", ".", cell).replace(", ", " ").split()) for cell in cells]
+    cells = [cell.removesuffix(" UTC") for cell in cells]
+    zone = re.search(r" [A-Z]{2,4}T$", cells[0])
+    is_shared = zone and all(cell.endswith(zone[0]) for cell in cells)
+    return [cell.rpartition(" ")[0] for cell in cells] if is_shared else cells
 
 
 def is_time_of_day(cell: str) -> bool:

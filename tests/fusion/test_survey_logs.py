@@ -84,6 +84,12 @@ FORMS = {
     "a swept setting": text_of(PLACES | {"Power": np.arange(COUNT), "Signal": POWER_DB}),
     "RSSI beside RSRP": text_of(PLACES | {"RSSI": POWER_DB + 20, "RSRP (dBm)": POWER_DB}),
     "a floor beside RSSI": text_of(PLACES | {"Level": np.arange(COUNT), "RSSI": POWER_DB}),
+    "a swept setting beside a prefixed RSSI": text_of(PLACES | {"Power": np.arange(COUNT), "pkt_rssi": POWER_DB}),
+    "bars beside a strength": text_of(PLACES | {"level": np.arange(COUNT) % 5, "SignalStrength": POWER_DB}),
+    "a prefixed RSRP": text_of(PLACES | {"LTE RSRP": POWER_DB}),
+    "microwatts": text_of(PLACES | {"Power (µW)": 10 ** (POWER_DB / 10 + 3)}),
+    "WiGLE's places": text_of(TX | {"RSSI": POWER_DB, "CurrentLatitude": LAT, "CurrentLongitude": LON}),
+    "seconds with dashes": in_layout("{d}-{m}-{s:.4f}{h}"),
     "path loss": text_of(PLACES | {"Path Loss (dB)": -POWER_DB}),
     "milliwatts": text_of(PLACES | {"Power (mW)": 10 ** (POWER_DB / 10)}),
     "watts": text_of(PLACES | {"rx_power_w": 10 ** (POWER_DB / 10 - 3)}),
@@ -221,6 +227,10 @@ def test_rssi_under_the_noise_is_named_and_corrected_when_asked(read, caplog):
     [
         ("Timestamp", "2026.03.14_09.00.01", "2026.03.14_09.00.00"),
         ("time", "09:00:01", "9:00:00"),
+        ("time", "Sat Mar 14 09:00:01 2026", "Fri Mar 13 10:00:00 2026"),
+        ("time", "14.03.26 09:00:01 CET", "13.03.26 10:00:00 CET"),
+        ("time", '"3/14/2026, 1:00:00\u202fPM"', '"3/14/2026, 9:00:00\u202fAM"'),
+        ("time", '"09:00:00,5"', '"09:00:00,25"'),
         ("date,time", "2026-03-15,08:00:00", "2026-03-14,09:00:00"),
     ],
 )
@@ -327,3 +337,77 @@ def test_a_sensor_table_takes_feet_and_refuses_degrees_for_metres(write_zone, tm
     (tmp_path / "poles.csv").write_text(text_of({"id": PLACES["rx_id"], "x": LON, "y": LAT}))
     with pytest.raises(InputError, match="look like degrees"):
         load_zone(path)
+
+
+def with_readings(*cells):
+    rows = (f"mast,-33.9,-70.6,20,q{k},-33.901,{-70.601 - k / 1e3},{cell}\n" for k, cell in enumerate(cells))
+    return text_of(CLEAN) + "".join(rows)
+
+
+@pytest.mark.parametrize(
+    "cells", [[-250], [-327.68], [-199.9] * 2, [-150.5] * 3, [-150, -160] * 3, ["No signal", "---", "#NV", "timeout"]]
+)
+def test_rarer_codes_and_words_for_no_signal_are_skipped_and_counted(read, caplog, cells):
+    assert_clean(read(with_readings(*cells)))
+    assert f"skipped {len(cells)} row" in caplog.text
+
+
+@pytest.mark.parametrize(("cells", "warning"), [([-160], "-160 on line 26"), ([-120] * 5, "is -120 on 5 rows")])
+def test_what_may_be_a_code_or_a_reading_is_kept_and_named(read, caplog, cells, warning):
+    assert len(read(with_readings(*cells)).links) == COUNT + len(cells)
+    assert warning in caplog.text
+
+
+@pytest.mark.parametrize("place", ["INVALID,INVALID", "****,****", "0.000012,-0.00003"])
+def test_a_lost_fix_in_words_or_beside_zero_is_skipped(read, caplog, place):
+    assert_clean(read(text_of(CLEAN) + f"mast,-33.9,-70.6,20,q,{place},-70\n"))
+    assert "1 with a lost fix" in caplog.text
+
+
+@pytest.mark.parametrize("heading", ["GPSAltitude", "AltitudeMeters", "ele", "AltMSL", "heightFt", "rx_ant_ht"])
+def test_a_height_is_named_however_its_heading_is_run_together(read, caplog, heading):
+    read(CLEAN | {heading: 80})
+    assert f"{heading!r} is not used" in caplog.text
+
+
+@pytest.mark.parametrize("heading", ["Mast height", "tower_height_m", "h_tx"])
+def test_the_cure_for_a_masts_height_gives_it_to_the_transmitter(read, caplog, heading):
+    read(log := {heading if name == "tx_z" else name: cells for name, cells in CLEAN.items()})
+    assert_clean(read(log, **first_cure(caplog.messages[-1])))
+
+
+def test_a_height_under_the_ground_is_named(read, caplog):
+    read(CLEAN | {"rx_z": at_rows(-999, 3, others=2)})
+    assert "999 m under the ground on line 5" in caplog.text
+
+
+@pytest.mark.parametrize("heading", ["TxPower", "EIRP", "Transmit power"])
+def test_a_transmit_power_that_changes_and_is_not_used_is_named(read, caplog, heading):
+    sent_dbm = np.arange(COUNT) % 2 * 20
+    read(log := PLACES | {"RSSI": POWER_DB + sent_dbm, heading: sent_dbm})
+    assert_clean(read(log, **first_cure(caplog.text)))
+
+
+@pytest.mark.parametrize(("heading", "other"), [("Frequency (MHz)", 2450), ("EARFCN", 869), ("Band", 3)])
+def test_rows_on_another_band_are_named_but_a_hop_to_the_next_channel_is_not(read, caplog, heading, other):
+    read(CLEAN | {"freq": at_rows(868.5, 3, others=868.1)})
+    assert "WARNING" not in caplog.text
+    read(log := text_of(CLEAN | {heading: 868}) + f"mast,-33.9,-70.6,20,q,-33.901,-70.6,-80,{other}\n")
+    assert_clean(read(log, **first_cure(caplog.text)))
+
+
+@pytest.mark.parametrize("heading", ["SSID", "eNodeB", "Gateway Name", "Cell ID (LTE)", "beacon"])
+def test_other_headings_tell_transmitters_apart_too(read, heading):
+    with pytest.raises(InputError, match="shows several"):
+        read(PHONE | {heading: at_rows("other", 3)}, TX_AT)
+
+
+@pytest.mark.parametrize(("usual", "retyped"), [("TX-1", "tx1"), ("1", "01"), ("1", "1.0"), ("mast", "#mast")])
+def test_ids_that_are_nearly_alike_are_named(read, caplog, usual, retyped):
+    read(CLEAN | {"tx_id": at_rows(retyped, 3, others=usual)})
+    assert f"{usual!r} and {retyped!r} are read as different" in caplog.text
+
+
+@pytest.mark.parametrize("cells", [[-20, -21] * 3, [-20, -28] * 3, [-139, -140] * 3])
+def test_a_long_stop_very_near_or_far_is_not_taken_for_codes(read, cells):
+    assert len(read(with_readings(*cells)).links) == COUNT + len(cells)
