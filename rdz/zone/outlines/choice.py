@@ -21,6 +21,8 @@ _GAP_SHARE, _GAP_M, _MOST_GAP_SHARE = 0.02, 10.0, 0.1
 _MOST_IN_LOOPS = 0.01
 """The share of the area that may lie in small loops, where a walked track crosses itself."""
 _TRACK_TOLERANCE_M = 0.5
+_JOIN_M = 3.0
+"""Lines that are drawn by hand to meet may miss by this much."""
 _MOST_LISTED = 40
 
 
@@ -45,10 +47,13 @@ class _Candidate:
         """In degrees, so that those of two shapes can be compared."""
         return shapely.convex_hull(shapely.multipoints(self.metres / _metres_per_degree(self.shape.points)))
 
+    @property
+    def across_m(self) -> float:
+        return float(np.ptp(self.metres, axis=0).max())
+
     def __str__(self) -> str:
-        across_m = np.ptp(self.metres, axis=0).max()
         kind = "polygon" if self.shape.is_polygon else "closed path" if self.is_closed else "open path"
-        return f"{self.shape.name!r:.80} ({kind}, {across_m:,.0f} m across)"
+        return f"{self.shape.name!r:.80} ({kind}, {self.across_m:,.0f} m across)"
 
 
 def choose(path: Path, shapes: list[Shape], name: str | None) -> list[Point]:
@@ -81,15 +86,29 @@ def _joined(shapes: list[Shape]) -> list[Shape]:
     lines = [one for one in shapes if not one.is_polygon and one.points[0] != one.points[-1]]
     if len(lines) < 2:
         return shapes
-    merged = shapely.get_parts(shapely.line_merge(shapely.MultiLineString([one.points for one in lines])))
+    snapped = _snapped(lines)
+    merged = shapely.get_parts(shapely.line_merge(shapely.MultiLineString(snapped)))
     wholes = []
     for points in (list(line.coords) for line in merged):
         corners = set(points)
-        if len(parts := [one for one in lines if {one.points[0], one.points[-1]} <= corners]) > 1:
+        if len(parts := [one for one, own in zip(lines, snapped, strict=True) if {own[0], own[-1]} <= corners]) > 1:
             names = {one.name for one in parts}
             wholes.append(Shape(names.pop() if len(names) == 1 else "joined lines", points, False))
             shapes = [one for one in shapes if one not in parts]
     return [*shapes, *wholes]
+
+
+def _snapped(lines: list[Shape]) -> list[list[Point]]:
+    """Each line's points. An end that meets no other is moved onto such an end of another line close by."""
+    ends = [point for one in lines for point in (one.points[0], one.points[-1])]
+    counts = Counter(ends)
+    loose = [index for index, point in enumerate(ends) if counts[point] == 1]
+    if len(loose) > 1:
+        places = shapely.points(np.array([ends[index] for index in loose]) * _metres_per_degree(ends))
+        for one, other in shapely.STRtree(places).query_nearest(places, _JOIN_M, exclusive=True).T:
+            if loose[one] // 2 > loose[other] // 2:
+                ends[loose[one]] = ends[loose[other]]
+    return [[ends[2 * index], *one.points[1:-1], ends[2 * index + 1]] for index, one in enumerate(lines)]
 
 
 def _named_apart(shapes: list[Shape]) -> list[Shape]:
@@ -121,7 +140,8 @@ def _only_plain_one(path: Path, candidates: list[_Candidate]) -> _Candidate:
         chosen, hull = preferred[0], preferred[0].hull
         others = [one for one in candidates if one is not chosen]
         if not any(o.hull.area >= hull.area and (o.is_closed or o.hull.contains(hull)) for o in others):
-            if passed_over := [one for one in others if one.is_closed]:
+            longer = [one for one in others if not one.is_closed and one.across_m > chosen.across_m]
+            if passed_over := [*(one for one in others if one.is_closed), *longer]:
                 log.warning("%s: %s is used, and not %s. Choose with `shape:`.", path, chosen, _listed(passed_over))
             return chosen
     raise InputError(

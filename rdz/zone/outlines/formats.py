@@ -4,7 +4,7 @@ import json
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -64,15 +64,16 @@ def _of_archive(path: Path) -> list[Shape]:
         with zipfile.ZipFile(path) as archive:
             entries = {one.filename.lower(): one for one in archive.infolist() if "__MACOSX" not in one.filename}
 
-            def unpack(name: str) -> bytes:
-                if name in entries and entries[name].file_size > _MOST_BYTES:
+            def unpack(name: str, counted: Sequence[str] = ()) -> bytes:
+                if name in entries and sum(entries[one].file_size for one in counted or [name]) > _MOST_BYTES:
                     raise InputError(
                         f"{path}: unpacks to more than the limit of {_MOST_BYTES // 2**20} MiB. Keep only the outline."
                     )
                 return archive.read(entries[name]) if name in entries else b""
 
-            if kml := next((name for name in entries if name.endswith(".kml")), None):
-                return _of_text(path, unpack(kml).decode("utf-8-sig", "replace"))
+            if kmls := [name for name in entries if name.endswith(".kml")]:
+                texts = (unpack(name, kmls).decode("utf-8-sig", "replace") for name in kmls)
+                return [shape for text in texts for shape in _of_text(path, text)]
             layers = [name.removesuffix(".shp") for name in entries if name.endswith(".shp")]
             if len(layers) == 1:
                 return shapes_of_shapefile(path, {suffix: unpack(layers[0] + suffix) for suffix in SIDECARS})
@@ -95,6 +96,8 @@ def _of_text(path: Path, text: str) -> list[Shape]:
     try:
         if kind == "GeoJSON":
             return _of_geojson(path, json.loads(text))
+        # ArcGIS uses this prefix without declaring it.
+        text = re.sub(r'xsi:schemaLocation="[^"]*"', "", text)
         return _of_gpx(text) if kind == "GPX" else list(_of_kml(ElementTree.fromstring(text), ""))
     except InputError:
         raise
@@ -117,7 +120,7 @@ def _of_geojson(path: Path, content: Any) -> list[Shape]:
 
 
 def _of_gpx(text: str) -> list[Shape]:
-    """A track's segments are one walk, with pauses between."""
+    """A track's segments are one walk, with pauses between. A point at 0, 0 is a lost fix."""
     import gpxpy
     from gpxpy.gpx import GPXException
 
@@ -129,7 +132,10 @@ def _of_gpx(text: str) -> list[Shape]:
         (track.name, [point for part in track.segments for point in part.points]) for track in gpx.tracks
     ]
     walks += [(route.name, route.points) for route in gpx.routes]
-    return [Shape(name or "", [(p.longitude, p.latitude) for p in points], False) for name, points in walks]
+    return [
+        Shape(name or "", [(p.longitude, p.latitude) for p in points if p.longitude or p.latitude], False)
+        for name, points in walks
+    ]
 
 
 def _of_kml(element: ElementTree.Element, name: str) -> Iterator[Shape]:

@@ -13,7 +13,8 @@ _MEMBERS = {"FeatureCollection": "features", "GeometryCollection": "geometries"}
 def shapes_of_geojson(item: Any, name: str) -> Iterator[Shape]:
     kind = item and item["type"]
     if kind == "Feature":
-        yield from shapes_of_geojson(item["geometry"], name_among(item.get("properties") or {}))
+        name = name_among(item.get("properties") or {}) or name_among({"id": item.get("id")})
+        yield from shapes_of_geojson(item["geometry"], name)
     elif kind in _MEMBERS:
         for member in item[_MEMBERS[kind]]:
             yield from shapes_of_geojson(member, name)

@@ -183,3 +183,46 @@ def test_any_damage_gives_an_outline_or_an_input_error(shapefile, tmp_path):
             path.write_bytes(content)
 
     check()
+
+
+def span_m(corners):
+    return np.ptp([corner.lat for corner in corners]) * 111_270
+
+
+def test_every_layer_of_a_kmz_is_read(tmp_path):
+    with zipfile.ZipFile(path := tmp_path / "a.kmz", "w") as archive:
+        archive.writestr("doc.kml", kml())
+        archive.writestr("buildings.kml", kml(placemark("shed", "Polygon", square(20))))
+        archive.writestr("fence.kml", kml(placemark("fence", "Polygon", square(700))))
+    with pytest.raises(InputError, match=r"'shed'.*'fence'"):
+        read_outline(path)
+    assert span_m(read_outline(path, "fence")) == pytest.approx(700, abs=2)
+
+
+def test_a_fence_whose_sides_nearly_meet_is_not_passed_over_for_a_shed(tmp_path):
+    sides = (placemark("fence", "LineString", square(700)[k : k + 2] + np.array([[0], [0.7]])) for k in range(4))
+    (path := tmp_path / "a.kml").write_text(kml(placemark("shed", "Polygon", square(20)), *sides))
+    with pytest.raises(InputError, match="several shapes"):
+        read_outline(path)
+    assert span_m(read_outline(path, "fence")) == pytest.approx(700, abs=2)
+
+
+def test_a_larger_open_path_beside_the_only_polygon_is_named(tmp_path, caplog):
+    shapes = placemark("shed", "Polygon", square(20, 600)), placemark("fence", "LineString", square(700)[:4])
+    (path := tmp_path / "a.kml").write_text(kml(*shapes))
+    read_outline(path)
+    assert "and not 'fence'" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("text", "name"),
+    [
+        (gpx(square(700)).replace("</trkseg>", '<trkpt lat="0" lon="0"/></trkseg>'), None),
+        (kml(placemark("a", "Polygon", square(700))).replace("<Document>", '<Document xsi:schemaLocation="a">'), None),
+        (geojson(fence=square(700)).replace('"properties": {"id": 7, "Name": "fence"}', '"id": "fence"'), "fence"),
+    ],
+    ids=["a lost fix in a track", "an undeclared prefix, as from ArcGIS", "a feature with only an id"],
+)
+def test_exporters_quirks_leave_the_outline_whole(tmp_path, text, name):
+    (path := tmp_path / "outline").write_text(text)
+    assert span_m(read_outline(path, name)) == pytest.approx(700, abs=2)
