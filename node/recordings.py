@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
 from os import PathLike
 from pathlib import Path
 
@@ -16,6 +17,7 @@ from rdz.errors import InputError, listed
 from rdz.messages import Reading, SourceReading
 from rdz.pilots.waveform import Pilot
 from rdz.recording import ARGUMENTS, OptionNames, Recording, Segment, open_recording
+from rdz.recording.samples import swapped
 from rdz.zone.loading import load_pilots
 from rdz.zone.schema import usual_max_offset_hz
 
@@ -37,12 +39,13 @@ def measure_recording(
     sample_rate_hz: float | None = None,
     format: str | None = None,
     center_hz: float | None = None,
+    swap_iq: bool | None = None,
 ) -> Reading:
     """One reading, in dBFS, of a recording. `pilots` is a zone file or a pilots file.
 
-    The last three arguments supply what the file and its name do not say.
+    The last four arguments supply what the file and its name do not say.
     """
-    recording = open_recording(Path(path), sample_rate_hz, format, center_hz, ARGUMENTS)
+    recording = open_recording(Path(path), sample_rate_hz, format, center_hz, ARGUMENTS, swap_iq)
     receiver = receiver_for(recording, Path(pilots), max_offset_hz)
     return receiver.measure_blocks(blocks_of(recording, receiver, lambda _: None))
 
@@ -70,6 +73,10 @@ class RecordingReceiver(Receiver):
         except InputError as error:
             raise InputError(f"{recording.path}: {error}") from error
         self._assumption = _tuning_assumption(recording, channel_hz, max_offset_hz, options)
+        self._recording, self._options = recording, options
+        self._fresh_receiver = partial(Receiver, pilots, recording.sample_rate_hz, max_offset_hz)
+        self.caveats: list[str] = []
+        """What the last reading's bounds rest on, beyond what the file says."""
         self._has_clipped = False
         self._coarsest: tuple[float, ComplexArray] | None = None
         """The converter's largest gain error in a shifted block, and that block as it was recorded."""
@@ -86,9 +93,37 @@ class RecordingReceiver(Receiver):
     def measure_blocks(self, blocks: Iterable[ComplexArray]) -> Reading:
         reading = super().measure_blocks(blocks)
         sources = {name: self._with_converter_error(source) for name, source in reading.sources.items()}
+        self.caveats = []
+        if sources and not any(source.detected for source in sources.values()):
+            self._doubt_the_file()
         if self._assumption and (missing := [name for name, source in sources.items() if not source.detected]):
-            log.warning("%s Not found: %s.", self._assumption, listed(missing))
+            self.caveats.append(f"{self._assumption} Not found: {listed(missing)}.")
+        for caveat in self.caveats:
+            log.warning("%s", caveat)
         return reading.model_copy(update={"sources": sources, "clipped": reading.clipped or self._has_clipped})
+
+    def _doubt_the_file(self) -> None:
+        """For when no pilot is found. A file that is misread gives just that, with bounds that are false."""
+        recording, options = self._recording, self._options
+        if recording.swap_iq is None and (found := self._found_if_swapped()):
+            raise InputError(
+                f"{recording.path}: has pilot {listed(found)} only with I and Q swapped. To swap them back, give "
+                f"{options.swap}. If that is another signal, which mirrors the pilot, give {options.no_swap}."
+            )
+        if recording.is_rate_typed:
+            self.caveats.append(
+                f"{recording.path}: no pilot is found, and the bounds hold only if it was recorded at "
+                f"{recording.sample_rate_hz / 1e6:.7g} MS/s. Check {options.rate}."
+            )
+
+    def _found_if_swapped(self) -> list[str]:
+        """The pilots in the middle block of the longest capture."""
+        segment = max(usable_segments(self._recording, self), key=lambda one: one.count)
+        blocks = self.split(segment.count)
+        start, stop = blocks[len(blocks) // 2]
+        samples = swapped(self._recording.read(segment, start, stop - start))
+        samples = onto_channel(samples, start, detuning_hz(segment, self.channel_hz) / self.sample_rate_hz)
+        return [name for name, one in self._fresh_receiver().measure_blocks([samples]).sources.items() if one.detected]
 
     def _with_converter_error(self, source: SourceReading) -> SourceReading:
         if not self._coarsest or (source.detected and source.power_db > _SELF_DITHERING_DBFS):

@@ -2,7 +2,9 @@
 
 import logging
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Literal
+
+from cyclopts import Parameter
 
 from node.recordings import blocks_of, receiver_for
 from rdz.errors import listed
@@ -23,6 +25,7 @@ def measure(
     rate: float | None = None,
     format: Literal["cu8", "cs8", "cs16", "cf32"] | None = None,
     center_hz: float | None = None,
+    swap_iq: Annotated[bool | None, Parameter(negative="--no-swap-iq")] = None,
     plot: Path | None = None,
     json: JsonFlag = False,
 ) -> None:
@@ -44,10 +47,12 @@ def measure(
         Of raw samples, unless the file's name says it.
     center_hz
         What the radio was tuned to, if the file does not say it, or says it wrongly.
+    swap_iq
+        Whether the recorder stored Q before I.
     plot
         Save the spectrum and each pilot's delay profile as this PNG.
     """
-    opened = open_recording(recording, rate, format, center_hz)
+    opened = open_recording(recording, rate, format, center_hz, swap_iq=swap_iq)
     if plot:
         refuse_to_overwrite(plot, recording, opened.path, pilots)
     receiver = receiver_for(opened, pilots, max_offset_hz, options=FLAGS)
@@ -55,9 +60,13 @@ def measure(
     with progress("Measuring") as advance:
         reading = receiver.measure_blocks(blocks_of(opened, receiver, advance))
     if json:
-        print_json({"v": 1} | reading.model_dump(mode="json"))
+        print_json(
+            {"v": 1} | reading.model_dump(mode="json") | ({"caveats": receiver.caveats} if receiver.caveats else {})
+        )
     else:
         _print_reading(reading)
+        if receiver.caveats:
+            print("The bounds hold only if the recording's tuning and sample rate are as assumed. See the warnings.")
     if plot:
         from node.plots import plot_recording
 

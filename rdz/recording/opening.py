@@ -41,9 +41,11 @@ class OptionNames:
     rate: str
     format: str
     center: str
+    swap: str = "swap_iq=True"
+    no_swap: str = "swap_iq=False"
 
 
-FLAGS = OptionNames("--rate", "--format", "--center-hz")
+FLAGS = OptionNames("--rate", "--format", "--center-hz", "--swap-iq", "--no-swap-iq")
 KEYS = OptionNames("the key `sample_rate_hz`", "the key `format`", "the key `center_hz`")
 ARGUMENTS = OptionNames("sample_rate_hz=", "format=", "center_hz=")
 
@@ -54,6 +56,7 @@ def open_recording(
     raw_format: str | None = None,
     center_hz: float | None = None,
     options: OptionNames = FLAGS,
+    swap_iq: bool | None = None,
 ) -> Recording:
     """Open a recording without reading its samples. The other arguments supply what the file and its name leave out."""
     if sample_rate_hz is not None and not 0 < sample_rate_hz < math.inf:
@@ -79,7 +82,8 @@ def open_recording(
     named = read_name(contents.file.name, contents.sample_rate_hz or sample_rate_hz)
     rate_hz = _rate_hz(path, contents.sample_rate_hz, sample_rate_hz, named, options)
     segments = _with_centres(path, contents.segments, center_hz, named.center_hz, options)
-    return Recording(contents.file, contents.format, rate_hz, segments)
+    is_rate_typed = not (contents.sample_rate_hz or named.sample_rate_hz)
+    return Recording(contents.file, contents.format, rate_hz, segments, is_rate_typed, swap_iq)
 
 
 def _find_contents(path: Path, given: Name) -> Contents | SampleFile:

@@ -74,6 +74,10 @@ class Recording:
     format: SampleFormat
     sample_rate_hz: float
     segments: tuple[Segment, ...]
+    is_rate_typed: bool = False
+    """Whether only the user's word gives the sample rate."""
+    swap_iq: bool | None = None
+    """Whether Q is stored first. None if the user has not said."""
 
     @property
     def path(self) -> Path:
@@ -94,4 +98,9 @@ class Recording:
                 f"{self.path}: sample {start + int(np.argmin(usable)) // 2} is not finite, or is absurdly large. "
                 f"Check that the samples are {self.format}."
             )
-        return samples
+        return swapped(samples) if self.swap_iq else samples
+
+
+def swapped(samples: ComplexArray) -> ComplexArray:
+    """With I and Q exchanged, which mirrors the spectrum."""
+    return (1j * samples.conj()).astype(np.complex64)

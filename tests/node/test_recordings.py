@@ -114,3 +114,24 @@ def test_a_raw_pilot_asks_for_its_own_keys_and_they_work(zone, tmp_path):
         measure_recording(path, pilots)
     pilots.write_text("pilots: {a: {kind: file, path: t1.iq, format: cf32, sample_rate_hz: 4.096 MHz}}")
     assert_clean(measure_recording(path, pilots), "a")
+
+
+@pytest.mark.parametrize("detuning_hz", [0, 150e3])
+def test_swapped_i_and_q_are_named_and_the_cure_works(rdz, zone, tmp_path, detuning_hz):
+    path = tuned(tmp_path, {detuning_hz: 1j * recorded(zone, detuning_hz).conj()})
+    assert "give --swap-iq" in rdz.refusal("measure", path, "--pilots", zone)
+    assert_clean(measure_recording(path, zone, swap_iq=True))
+    assert rdz.json("measure", path, "--pilots", zone, "--swap-iq")["sources"]["t1"]["detected"]
+    assert not rdz.json("measure", path, "--pilots", zone, "--no-swap-iq")["sources"]["t1"]["detected"]
+
+
+def test_a_bound_that_rests_on_a_typed_rate_says_so(zone, tmp_path, caplog):
+    recorded(zone, 0).astype("c8").tofile(path := tmp_path / "a_915MHz.cf32")
+    assert not measure_recording(path, zone, sample_rate_hz=2.4e6).sources["t1"].detected
+    assert "only if it was recorded at 2.4 MS/s" in caplog.text
+
+
+def test_a_bound_that_rests_on_an_unknown_tuning_is_qualified_in_the_output_itself(rdz, zone, tmp_path):
+    recorded(zone, 300e3).astype("c8").tofile(path := tmp_path / "a_2048k.cf32")
+    assert "does not say what it is tuned to" in rdz.json("measure", path, "--pilots", zone)["caveats"][0]
+    assert "caveats" not in rdz.json("measure", path, "--pilots", zone, "--center-hz", "915.3e6")
