@@ -33,7 +33,6 @@ class LimitHistory:
     """For each equal part of the range: the median, upper quantile and limit when the margin was least, or NaN."""
     least_margin_db: float | None = None
     """While the limit was in force."""
-    least_margin_time_s: float | None = None
     repeated_violation_s: float = 0.0
     """Further seconds of violation, which fell on times that the clock had already given to a violation."""
 
@@ -48,7 +47,7 @@ class Timeline:
     def __init__(self, start_s: float, end_s: float, hold_s: float, buckets: int) -> None:
         self._start_s, self._end_s, self._hold_s = start_s, end_s, hold_s
         self._peaks = np.full((buckets, 3), np.nan)
-        self._least: tuple[float, float] | None = None
+        self._least_db: float | None = None
         self._spans: list[list[Any]] = []
         """Start, end, and twice the severity plus 1 if protected. They overlap where the clock was set back."""
         self._last_s = -np.inf
@@ -76,8 +75,7 @@ class Timeline:
             protected = not covering or any(code % 2 for code in covering)
             goes_on = stretches and (stretches[-1].state, stretches[-1].protected) == (state, protected)
             stretches.append(Stretch(stretches.pop().start_s if goes_on else start_s, end_s, state, protected))
-        margin_db, time_s_of_least = self._least or (None, None)
-        return LimitHistory(stretches, self._peaks, margin_db, time_s_of_least, repeated_s)
+        return LimitHistory(stretches, self._peaks, self._least_db, repeated_s)
 
     def _add_spans(self, times_s: FloatArray, codes: Any) -> None:
         steps_s = np.diff(times_s, prepend=self._last_s)
@@ -98,6 +96,6 @@ class Timeline:
         least = least[~(margins_db[least] >= earlier[:, 2] - earlier[:, 1])]
         self._peaks[buckets[least]] = levels_dbm[least]
         if protected.any():
-            index = np.where(protected, margins_db, np.inf).argmin()
-            if self._least is None or margins_db[index] < self._least[0]:
-                self._least = float(margins_db[index]), float(times_s[index])
+            least_db = float(margins_db[protected].min())
+            if self._least_db is None or least_db < self._least_db:
+                self._least_db = least_db
