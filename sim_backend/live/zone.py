@@ -57,6 +57,8 @@ class SimulatedZone:
         iq: bool = False,
         period_s: float | None = None,
     ) -> None:
+        if not isinstance(zone, str | PathLike | None):
+            raise InputError(f"the first argument is a zone file, not {zone!r:.60}. Give your transmitters as `own=`.")
         self._original = load_zone(_DEFAULT_ZONE if zone is None else Path(zone).absolute())
         self._own = (own,) if isinstance(own, str) else tuple(own)
         for name in self._own:

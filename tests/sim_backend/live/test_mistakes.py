@@ -5,6 +5,7 @@ import pytest
 
 from rdz import InputError
 from rdz.zone.loading import load_zone
+from sim_backend import SimulatedZone
 from sim_backend.live.field import Field
 from sim_backend.live.fusion_process import FusionProcess
 from sim_backend.live.mailbox import Mailbox
@@ -36,3 +37,8 @@ def test_a_crash_that_fusion_outlives_is_raised(tmp_path, monkeypatch):
     with pytest.raises(ChildProcessError, match="KeyError: 1"):
         FusionProcess(tmp_path / "zone.yaml").run(stop)
     timer.cancel()
+
+
+def test_transmitters_given_in_the_zone_files_place_are_named():
+    with pytest.raises(InputError, match="own="):
+        SimulatedZone(["t1"])
