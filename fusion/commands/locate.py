@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from fusion.commands.survey_flags import ColumnFlag, OnlyFlag, survey_options
-from fusion.commands.terrain_flags import protect_inputs
+from fusion.commands.terrain_flags import EpsgFlag, protect_inputs
 from fusion.model.locating.posterior import Posterior
 from fusion.model.locating.session import Session, calibrated
 from fusion.survey import Survey, SurveyOptions, read_readings, read_survey
@@ -32,6 +32,7 @@ def locate(
     plot: Path | None = None,
     column: ColumnFlag = None,
     only: OnlyFlag = None,
+    epsg: EpsgFlag = None,
     json: JsonFlag = False,
 ) -> None:
     """Find where emitters are, from the power that sensors hear. Their own power need not be known.
@@ -57,7 +58,7 @@ def locate(
         check_picture_path(plot)
         if plot.resolve() == out.resolve():
             raise InputError(f"{plot}: is named for both --out and --plot. Give each a name of its own.")
-    heard, known = _read(readings, survey, survey_options(None, column, only))
+    heard, known = _read(readings, survey, epsg, survey_options(None, column, only))
     names, rows = heard.links.sources.ids, []
     shown: list[Posterior] = []
     with progress("Locating") as advance:
@@ -91,9 +92,11 @@ def locate(
         print(f"Wrote {emitters} to {out}. The median radius is {radius_m:,} m, and holds its emitter 9 times in 10.")
 
 
-def _read(readings: Path, survey: Path | None, options: SurveyOptions) -> tuple[Survey, Survey | None]:
+def _read(
+    readings: Path, survey: Path | None, epsg: int | None, options: SurveyOptions
+) -> tuple[Survey, Survey | None]:
     """Both in the same metres."""
-    heard = read_readings(readings, options=options)
+    heard = read_readings(readings, epsg=epsg, options=options)
     if survey is None:
         if (count := len(np.unique(heard.links.rx_m[:, :2].round(), axis=0))) < _LEAST_SENSORS:
             raise InputError(
@@ -101,9 +104,9 @@ def _read(readings: Path, survey: Path | None, options: SurveyOptions) -> tuple[
                 "Add sensors, or give a --survey."
             )
         return heard, None
-    known = read_survey(survey, heard.frame)
+    known = read_survey(survey, heard.frame, epsg=epsg)
     if known.frame and not heard.frame:
-        heard = read_readings(readings, known.frame, options=options)
+        heard = read_readings(readings, known.frame, epsg=epsg, options=options)
     if known.frame != heard.frame:
         units = ("degrees", "metres") if heard.frame else ("metres", "degrees")
         raise InputError(f"{readings}: is in {units[0]}, but {survey} is in {units[1]}. Give both in the same.")

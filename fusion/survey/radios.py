@@ -1,6 +1,7 @@
 """Which rows of a survey belong to which transmitter and sensor."""
 
 import logging
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Collection
@@ -20,6 +21,8 @@ log = logging.getLogger(__name__)
 
 _UNNAMED_TRANSMITTER = "tx"
 _SAME_PLACE_M = 10.0
+_UNSEEN = re.compile(r"\x1b\[[\d;]*m|[\0-\x08\u200b-\u200f]")
+"""A terminal's colours, a fixed-width export's padding, and marks of no width."""
 
 
 def name_transmitters(table: Table, options: SurveyOptions) -> None:
@@ -90,7 +93,7 @@ def name_sensors(table: Table) -> None:
 
 
 def folded(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split()).removesuffix(".")
+    return " ".join(unicodedata.normalize("NFKC", _UNSEEN.sub("", name)).casefold().split()).removesuffix(".")
 
 
 def respelt(names: Collection[str], known: Collection[str]) -> dict[str, str]:

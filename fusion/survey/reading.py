@@ -83,7 +83,11 @@ def read_survey(
 
 
 def read_readings(
-    path: str | PathLike[str], frame: Frame | None = None, *, options: SurveyOptions | None = None
+    path: str | PathLike[str],
+    frame: Frame | None = None,
+    *,
+    epsg: int | None = None,
+    options: SurveyOptions | None = None,
 ) -> Survey:
     """Read a survey without its transmitters' places. They are NaN, whatever the file says of them."""
     options = options or SurveyOptions()
@@ -93,7 +97,7 @@ def read_readings(
     # An emitter that nobody hears keeps its id.
     source_ids, _ = numbered(table, "tx_id", None)
     skip_missing_readings(table, skips, reading, options)
-    frame = settle_coordinates(table, skips, ("rx",), frame, None, options).frame
+    frame = settle_coordinates(table, skips, ("rx",), frame, epsg, options).frame
     _finish_table(table, skips, ("rx",), options)
     numbers = {folded(name): number for number, name in enumerate(source_ids)}
     source = np.array([numbers[folded(name)] for name in table.ids("tx_id")])

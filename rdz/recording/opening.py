@@ -89,7 +89,8 @@ def open_recording(
 def _find_contents(path: Path, given: Name) -> Contents | SampleFile:
     """What the file's header or metadata says, or the file itself if it has none."""
     suffix = path.suffix.lower()
-    meta = Path(f"{path.with_suffix('') if suffix.startswith('.sigmf') else path}.sigmf-meta")
+    ending = ".SIGMF-META" if path.suffix.startswith(".SIGMF-") else ".sigmf-meta"
+    meta = Path(f"{path.with_suffix('') if suffix.startswith('.sigmf') else path}{ending}")
     if suffix == ".sigmf-meta" or (meta.exists() and not path.is_file()):
         return read_pair(meta)
     if not path.is_file():

@@ -23,7 +23,8 @@ def read_pair(path: Path) -> Contents:
     """`path` is the metadata file."""
     metadata = parse_metadata(path, read_text(path, MAX_METADATA_BYTES))
     dataset = metadata["global"].get("core:dataset")
-    data = path.parent / Path(str(dataset)).name if dataset else path.with_suffix(".sigmf-data")
+    twin = path.with_suffix(".SIGMF-DATA" if path.suffix.isupper() else ".sigmf-data")
+    data = path.parent / Path(str(dataset)).name if dataset else twin
     if not data.is_file():
         raise InputError(f"{path}: its samples, {data.name!r}, are missing. Put that file beside it, uncompressed.")
     file = SampleFile(data)

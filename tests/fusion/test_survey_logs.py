@@ -411,3 +411,16 @@ def test_ids_that_are_nearly_alike_are_named(read, caplog, usual, retyped):
 @pytest.mark.parametrize("cells", [[-20, -21] * 3, [-20, -28] * 3, [-139, -140] * 3])
 def test_a_long_stop_very_near_or_far_is_not_taken_for_codes(read, cells):
     assert len(read(with_readings(*cells)).links) == COUNT + len(cells)
+
+
+@pytest.mark.parametrize("retyped", ["ma\0st", "\x1b[32mmast\x1b[0m", "mast\u200b"])
+def test_characters_that_cannot_be_seen_make_no_second_transmitter(read, retyped):
+    assert_clean(read(CLEAN | {"tx_id": at_rows(retyped, 3, others="mast")}))
+
+
+def test_readings_to_locate_by_may_be_in_web_mercator(rdz, tmp_path):
+    x, y = pyproj.Transformer.from_crs(4326, 3857, always_xy=True).transform(LON, LAT)
+    (tmp_path / "r.csv").write_text(text_of({"x": x, "y": y, "rssi": POWER_DB}))
+    rdz("locate", tmp_path / "r.csv", "--epsg", 3857, "--out", tmp_path / "o.csv")
+    _, lat, lon, *_ = (tmp_path / "o.csv").read_text().splitlines()[1].split(",")
+    assert (float(lat), float(lon)) == pytest.approx((FRAME.lat, FRAME.lon), abs=0.001)

@@ -158,3 +158,11 @@ def test_unpacking_stops_at_the_limit(tmp_path, monkeypatch):
     (tmp_path / "a.cu8.gz").write_bytes(gzip.compress(bytes(2**20 + 2)))
     with pytest.raises(InputError, match="more than the limit"):
         open_recording(tmp_path / "a.cu8.gz", 1e6)
+
+
+@pytest.mark.parametrize("given", ["A.SIGMF-META", "A.SIGMF-DATA"])
+def test_a_pair_whose_names_are_in_capitals_opens(tmp_path, given):
+    write_sigmf(tmp_path / "a", NOISE, 2e6)
+    for path in list(tmp_path.glob("a.sigmf-*")):
+        path.rename(path.with_name(path.name.upper()))
+    assert open_recording(tmp_path / given).count == len(NOISE)
