@@ -7,7 +7,7 @@ from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from numpy.lib.stride_tricks import as_strided
 from scipy.linalg import blas, lapack
 
 from rdz.arrays import BoolArray, FloatArray, IntArray
@@ -103,7 +103,9 @@ class ManyQuadraticForms:
         total = np.empty((len(self._weights), count))
         for first in range(0, count, _VECTORS_A_STEP):
             part = vectors[:, first : first + _VECTORS_A_STEP]
-            shifted = sliding_window_view(np.vstack([part, part[: size // 2]]).ravel(), part.size)[:: part.shape[1]]
+            wrapped = np.concatenate([part, part[: size // 2]]).ravel()
+            # Each row is the whole part, shifted by one more element of the vectors.
+            shifted = as_strided(wrapped, (size // 2 + 1, part.size), (part[0].nbytes, part.itemsize))
             products = (shifted * shifted[0]).reshape(-1, part.shape[1])
             total[:, first : first + _VECTORS_A_STEP] = self._weights @ products
         return total

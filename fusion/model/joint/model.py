@@ -158,7 +158,7 @@ class JointModel(Model):
     def _parts(self, places_m: FloatArray) -> Iterator[IntArray]:
         """Compact groups of places, which need few neighbourhoods and whose working arrays stay small."""
         factor = self._posterior.fit.factor
-        size = int(np.clip(2**20 // ((2 + len(self.links.sources.ids)) * len(factor.effects_root)), 16, 2048))
+        size = int(np.clip(2**19 // ((2 + len(self.links.sources.ids)) * len(factor.effects_root)), 16, 2048))
         size = min(
             size, max(_NEIGHBOURHOODS_A_PART * len(places_m) // len(self._posterior.predictor.neighbourhoods), 16)
         )
