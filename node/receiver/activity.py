@@ -14,12 +14,19 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from node.receiver.excision import Excision
-from node.receiver.interference import frame_powers, widened
+from node.receiver.interference import frame_powers, ranked, widened
+from node.receiver.periodicity import Periodicity, find_periodicity
+from node.receiver.template import Template
 from rdz.arrays import BoolArray, ComplexArray, FloatArray
 
 SHORTEST_PACKET = 16
 """In frames: 1 ms at 2.048 MS/s."""
 _MOST_SETS = 4
+_FLAT = 1.22
+"""Running means within this factor of each other leave no room for a level of traffic. Those of noise mostly are."""
+_LEAST_QUIET_WEIGHT = 0.5
+_LEAST_STATIONARY_WEIGHT = 0.25
+"""What a strong pilot's phase noise leaves in the residual scatters more than noise, and may reach this."""
 _HIDDEN_MARGIN = 2.0
 """Covers a packet that straddles two windows, and a pilot whose paths favour the cells that were cut."""
 
@@ -32,6 +39,15 @@ class Activity:
         self.samples = excision.applied_to(samples) if excision else samples
         self.excision = excision
         self.powers = frame_powers(self.samples) / (excision.kept_of_noise() if excision else 1)
+        self._periodicities: dict[Template, Periodicity] = {}
+
+    def periodicity(self, template: Template) -> Periodicity:
+        """What can be said of a pilot's power without a search: nothing, among packets."""
+        if self.excision or self.weights.min() < _LEAST_STATIONARY_WEIGHT or self.loud_sets:
+            return Periodicity()
+        if template not in self._periodicities:
+            self._periodicities[template] = find_periodicity(template, self.samples)
+        return self._periodicities[template]
 
     @cached_property
     def weights(self) -> FloatArray:
@@ -41,6 +57,11 @@ class Activity:
         floor = max(min(ordered[len(ordered) // 2], 1.25 * ordered[rank]), 1e-8 * float(ordered.mean()), 1e-30)
         level = widened(self.powers)
         return np.where(level > 1.5 * floor, floor / np.maximum(level, floor), 1.0)
+
+    @cached_property
+    def is_quiet(self) -> bool:
+        """Whether there is no sign of traffic."""
+        return not self.excision and self.weights.min() > _LEAST_QUIET_WEIGHT and not self.loud_sets
 
     @cached_property
     def loud_sets(self) -> list[BoolArray]:
@@ -57,7 +78,7 @@ class Activity:
         Whatever is on for a packet's length raises the power by its own, so it cannot exceed the largest rise.
         """
         sums = np.append(0, np.cumsum(self.powers))
-        scatter = float(np.median(np.abs(np.diff(self.powers)))) * 1.05
+        scatter = ranked(np.abs(np.diff(self.powers)), 0.5) * 1.05
         lengths = [n for n in SHORTEST_PACKET * 4 ** np.arange(3) if n < len(self.powers)]
         means = [(sums[n:] - sums[:-n]) / n for n in lengths]
         varies = any(
@@ -69,6 +90,10 @@ class Activity:
 
 def _plateaus(powers: FloatArray) -> list[BoolArray]:
     """The frames above each threshold that few frames lie near."""
+    sums = np.cumsum(powers)
+    means = sums[SHORTEST_PACKET // 2 :] - sums[: -SHORTEST_PACKET // 2]
+    if len(means) and means.max() < _FLAT * ranked(means, 1 / 32):
+        return []
     level = median_filter(powers, SHORTEST_PACKET // 2 + 1, mode="nearest")
     ordered = np.sort(level)
     floor, top = max(ordered[len(level) // 32], 1e-8 * ordered[-1], 1e-30), ordered[-SHORTEST_PACKET // 2 :][0]

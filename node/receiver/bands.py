@@ -73,20 +73,26 @@ def band_scatter(length: int) -> float:
     return math.sqrt(_WINDOW_LOSS * BANDS / (SLICES_IN_FRAME * length))
 
 
-def peak_level(runs: list[FloatArray], least_scatter: float) -> float:
-    """The highest level among the frames of some runs of slices. A narrow signal scatters more, which is measured."""
-    frames = np.concatenate([np.append(frames_of(run), 0) for run in runs])
-    level = float(frames.max())
-    if level <= 0:
-        return 0.0
-    slices = np.concatenate(runs)
-    pairs, steps = slices[1:] + slices[:-1], np.abs(np.diff(slices))
-    loud = pairs > level
-    measured = 1.05 * float(np.median(steps[loud] / pairs[loud])) if loud.sum() > 2 * SLICES_IN_FRAME else 0.0
-    scatter = max(least_scatter, min(measured, _MOST_SCATTER))
+def peak_levels(runs: list[FloatArray], least_scatter: FloatArray | float) -> FloatArray:
+    """For each column, the highest level among the frames of some runs of slices.
+
+    A narrow signal scatters more than `least_scatter`, which is measured.
+    """
+    gap = np.zeros((1, runs[0].shape[1]))
+    frames = np.concatenate([part for run in runs for part in (frames_of(run), gap)]).T.copy()
+    levels, slices = frames.max(axis=1), np.concatenate(runs).T.copy()
+    pairs, steps = slices[:, 1:] + slices[:, :-1], np.abs(np.diff(slices))
+    loud = pairs > levels[:, None]
+    counts, rows = loud.sum(axis=1), np.arange(len(levels))
+    ordered = np.sort(np.divide(steps, pairs, out=np.full(steps.shape, np.inf), where=loud))
+    measured = np.zeros(len(levels))
+    if (enough := counts > 2 * SLICES_IN_FRAME).any():
+        middles = (ordered[rows, (counts - 1) // 2] + ordered[rows, counts // 2]) / 2
+        measured[enough] = 1.05 * middles[enough]
+    scatter = np.maximum(least_scatter, np.minimum(measured, _MOST_SCATTER))
     for _ in range(6):
-        near = frames > level * (1 - 3 * scatter)
-        level = float(frames[near].mean())
+        near = frames > (levels * (1 - 3 * scatter))[:, None]
+        levels = np.vecdot(frames, near) / np.maximum(near.sum(axis=1), 1)
     # The frames at a burst's ends are only partly filled.
-    inner = near & np.roll(near, 1) & np.roll(near, -1)
-    return float(frames[inner].mean()) if inner.any() else level
+    inner = near & np.roll(near, 1, axis=1) & np.roll(near, -1, axis=1)
+    return np.where(inner.any(axis=1), np.vecdot(frames, inner) / np.maximum(inner.sum(axis=1), 1), levels)

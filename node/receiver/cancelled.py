@@ -11,7 +11,7 @@ from typing import Self
 
 import numpy as np
 
-from node.receiver.bands import band_powers, band_scatter, frames_of, peak_level, shares_in_bands
+from node.receiver.bands import band_powers, band_scatter, frames_of, peak_levels, shares_in_bands
 from node.receiver.component import Component
 from node.receiver.interference import FRAME, frame_powers
 from node.receiver.leftover import leftover_in_time
@@ -49,21 +49,22 @@ class Cancelled:
     def of(cls, parts: Separation, noise: float, scale: float, length: int) -> Self:
         """`scale` is the power of the samples that `parts` has at 1."""
         fitted = [part for components in parts.components.values() for part in components]
-        residual = _without_switching(parts.unexplained, fitted)
+        residual = _without_switching(parts.residual.unexplained, fitted)
         rest = band_powers(residual, length) * scale
         times, least = (np.arange(len(rest)) + 0.5) * length, np.minimum(rest, rest.mean(axis=0).min())
         pilots, fading, residue, ripple_db = 0.0, np.zeros(BANDS), np.zeros(BANDS), {}
         for name, components in parts.components.items():
-            first, own = components[0], sum(part.samples for part in components[1:]) + components[0].samples
+            first, *others = components
+            own = frame_powers(sum((part.samples for part in others), first.samples)) if others else first.frame_powers
             received = sum(max(part.power, 1e-30) * _in_bands(part, part.line_shares) for part in components)
             shares = np.asarray(received / np.sum(received))
-            in_time = frame_powers(own)[: len(rest) * length // FRAME].reshape(len(rest), -1).mean(axis=1) * scale
+            in_time = own[: len(rest) * length // FRAME].reshape(len(rest), -1).mean(axis=1) * scale
             pilots += float(in_time.max())
             if first.on.min() == 1:
                 fading += shares * np.ptp(frames_of(in_time))
             sent = _in_bands(first, first.template.energy)
-            leftover = leftover_in_time(first, residual, times) * scale
-            rest = np.maximum(rest - np.outer(leftover, sent), least)
+            leftover = leftover_in_time(first, residual, times, parts.periodicity(name)) * scale
+            rest = np.maximum(rest - np.outer(leftover, sent), least) if leftover.any() else rest
             residue += (_LEAST_RESIDUE + first.roughness) * in_time.max() * np.maximum(shares, 1 / BANDS)
             residue += _RESIDUE_MARGIN * leftover.max() * np.maximum(sent, 0.1 / BANDS)
             if parts.power(name) ** 2 > _LEAST_RIPPLE_SNR * parts.variance(name):
@@ -83,8 +84,9 @@ def spectrum_of(
     scatter = band_scatter(min(block.length for block in blocks))
     own_mean = np.concatenate([block.rest for block in blocks]).mean(axis=0)
     mean = own_mean if mean is None else mean
-    peak = np.array([peak_level([block.rest[:, band] for block in blocks], scatter) for band in range(BANDS)])
-    loudest = peak_level([block.rest.sum(axis=1) for block in blocks], scatter / np.sqrt(BANDS))
+    runs = [np.column_stack([block.rest, block.rest.sum(axis=1)]) for block in blocks]
+    levels = peak_levels(runs, np.append(np.full(BANDS, scatter), scatter / np.sqrt(BANDS)))
+    peak, loudest = levels[:BANDS], float(levels[BANDS])
     residue, noise = np.max([block.residue for block in blocks], axis=0), min(block.noise for block in blocks) / BANDS
     # A residue that stands over the noise raises the floor with it. The emptiest band is then the better guide.
     floor = min(noise, float(own_mean.min())) if residue.max() > 0.25 * noise else noise
@@ -119,7 +121,7 @@ def _in_bands(fitted: Component, shares: FloatArray) -> FloatArray:
 def _without_switching(residual: ComplexArray, fitted: Sequence[Component]) -> ComplexArray:
     """A keyed pilot is not cancelled in the frames in which it switches. They are held to the level beside them."""
     switching = np.zeros(len(residual) // FRAME, bool)
-    for part in fitted:
+    for part in (part for part in fitted if not part.is_level):
         steps = np.diff(part.on) != 0
         switching |= np.append(steps, False) | np.append(False, steps)
     if switching.all() or not switching.any():

@@ -56,10 +56,10 @@ class Excision:
         return 1 - lost[_bins(frequencies)].astype(np.float64)
 
 
-def needs_excision(samples: ComplexArray) -> bool:
-    """Whether anything narrow holds enough power to matter."""
-    probes = sliding_window_view(samples, _BINS)[:: _PROBE_STEP * FRAME]
-    probed = _densities(probes).reshape(len(probes), _BINS // 4, 4).mean(axis=2)
+def needs_excision(samples: ComplexArray, is_quiet: bool = False) -> bool:
+    """Whether anything narrow holds enough power to matter. While the power holds still, it would do so throughout."""
+    probes = sliding_window_view(samples, _BINS)[:: _PROBE_STEP * FRAME * (8 if is_quiet else 1)]
+    probed = (_densities(probes).reshape(-1, 4) @ np.ones(4, np.float32)).reshape(len(probes), -1)
     return bool(np.any(probed.mean(axis=1) > _WORTHWHILE * _usual(probed)))
 
 

@@ -14,7 +14,7 @@ from typing import Self
 
 import numpy as np
 
-from node.receiver.bands import band_scatter, frames_of, peak_level
+from node.receiver.bands import band_scatter, frames_of, peak_levels
 from node.receiver.cancelled import Cancelled, spectrum_of
 from node.receiver.scan import SIGNIFICANT, Scan
 from rdz.arrays import BoolArray, FloatArray
@@ -98,8 +98,9 @@ def _narrow_rises(scan: Scan, quiet: FloatArray, fading: FloatArray, shapes: Seq
         # Its frequency offset may carry it into the next band, and its keying splashes into all.
         reach = np.max([shape, np.roll(shape, 1), np.roll(shape, -1)], axis=0) + _SPLASH * shape.max()
         least = np.maximum(least, _MOST_RIPPLE * powers * reach)
-    found = np.zeros(BANDS)
     # Fading too can lift one band alone, but not abruptly.
-    for band in np.flatnonzero((rises.diagonal() > least) & (rises.diagonal() < 2 * scan.edges[:BANDS])):
-        found[band] = max(peak_level([scan.slices[:, band]], band_scatter(scan.length)) - quiet[band], 0)
-    return found
+    risen = (rises.diagonal() > least) & (rises.diagonal() < 2 * scan.edges[:BANDS])
+    found = np.zeros(BANDS)
+    if risen.any():
+        found[risen] = peak_levels([scan.slices[:, :BANDS][:, risen]], band_scatter(scan.length)) - quiet[risen]
+    return np.maximum(found, 0)

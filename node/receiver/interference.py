@@ -24,6 +24,9 @@ _MOST_TONES = 12
 _SHARP = 0.02
 """The share of the band that tones may take."""
 _SPECTRUM_BINS = 512
+_OVER_PILOTS = 10.0
+_PROBES = 8
+"""This many frames of the spectrum are enough to show that there is no strong tone."""
 
 
 def frame_powers(samples: ComplexArray) -> FloatArray:
@@ -31,12 +34,22 @@ def frame_powers(samples: ComplexArray) -> FloatArray:
     return np.vecdot(frames, frames).astype(np.float64) / FRAME
 
 
+def mean_power(samples: ComplexArray) -> float:
+    return float(np.vdot(samples, samples).real) / len(samples)
+
+
+def ranked(values: FloatArray, share: float) -> float:
+    """The value that this share of them lie under: a quantile, at a fraction of the cost."""
+    rank = int(share * len(values))
+    return float(np.partition(values, rank)[rank])
+
+
 def burst_weights(powers: FloatArray, own: FloatArray | None = None) -> FloatArray:
     """1 for ordinary frames, and the inverse of the excess for loud ones.
 
     `own` is the power of the pilot being fitted. A frame does not count as loud for that pilot's own misfit.
     """
-    usual = max(float(np.partition(powers, len(powers) // 2)[len(powers) // 2]), 1e-4 * float(powers.mean()), 1e-30)
+    usual = max(ranked(powers, 0.5), 1e-4 * float(powers.mean()), 1e-30)
     allowed = 1.5 * (usual + (0 if own is None else widened(own)))
     return allowed / np.maximum(widened(powers), allowed)
 
@@ -69,6 +82,13 @@ class Notch:
     def covers(self, frequencies: FloatArray) -> BoolArray:
         return self.lost.take(np.rint(frequencies * len(self.lost)).astype(int), mode="wrap")
 
+    def stretches(self) -> list[tuple[float, float]]:
+        """The centre and the width of each, in cycles a sample."""
+        count = len(self.lost)
+        starts, ends = (np.flatnonzero(self.lost & ~np.roll(self.lost, step)) for step in (1, -1))
+        widths = (np.roll(ends, -int(ends[0] < starts[0])) - starts) % count + 1
+        return list(zip(((starts + (widths - 1) / 2) / count).tolist(), (widths / count).tolist(), strict=True))
+
     def part_of(self, samples: ComplexArray) -> ComplexArray:
         """The signal inside the notch. What it misses of a tone lies at the block's ends, and counts as a burst."""
         spectrum = fft.fft(samples)
@@ -76,14 +96,25 @@ class Notch:
         return fft.ifft(spectrum, overwrite_x=True)
 
 
-def find_notch(samples: ComplexArray, holds_pilots: bool) -> Notch | None:
-    """The strongest few stretches of spectrum that stand far above the rest, if there are any.
+def fine_spectrum(samples: ComplexArray) -> FloatArray:
+    """Welch's spectrum between bursts, from 0 Hz upwards, fine enough to show tones."""
+    # Bursts are dealt with in time. Left in, each would cost its whole bandwidth for the whole block.
+    return _welch(_quiet(_frames(samples, _NOTCH_BINS)))
+
+
+def may_hold_tone(samples: ComplexArray) -> bool:
+    """Whether `find_notch` could find anything in samples that hold pilots, judged from a few frames."""
+    frames = _quiet(_frames(samples, _NOTCH_BINS))
+    level = _welch(frames[:: max(len(frames) // _PROBES, 1)][:_PROBES])
+    return bool(level.max() > 0.7 * _OVER_PILOTS * ranked(level, 0.75))
+
+
+def find_notch(level: FloatArray, holds_pilots: bool) -> Notch | None:
+    """The strongest few stretches of a `fine_spectrum` that stand far above the rest, if there are any.
 
     While the samples may still hold pilots, only a sharp tone counts: a broad hump may be a pilot's multipath.
     """
-    # Bursts are dealt with in time. Left in, each would cost its whole bandwidth for the whole block.
-    level = _welch(samples, _NOTCH_BINS, quiet_only=True)
-    loud = level > (10 if holds_pilots else 4) * np.quantile(level, 0.75)
+    loud = level > (_OVER_PILOTS if holds_pilots else 4) * ranked(level, 0.75)
     if not loud.any():
         return None
     loud |= np.roll(loud, 1) | np.roll(loud, -1)
@@ -99,19 +130,25 @@ def find_notch(samples: ComplexArray, holds_pilots: bool) -> Notch | None:
 
 def power_spectrum(samples: ComplexArray) -> FloatArray:
     """Welch's spectrum from the lowest frequency up, scaled so that its mean is the power."""
-    return fft.fftshift(_welch(samples, _SPECTRUM_BINS, quiet_only=False))
+    return fft.fftshift(_welch(_frames(samples, _SPECTRUM_BINS)))
 
 
-def _welch(samples: ComplexArray, most_bins: int, quiet_only: bool) -> FloatArray:
+def _frames(samples: ComplexArray, most_bins: int) -> ComplexArray:
     bins = min(most_bins, max(len(samples) // 32, 16))
-    frames = samples[: len(samples) // bins * bins].reshape(-1, bins)
-    if quiet_only:
-        powers = np.vecdot(frames, frames).real
-        quiet = powers <= (1.25 + 4 / np.sqrt(bins)) * np.sort(powers)[len(powers) * 3 // 10]
-        frames = frames if quiet.all() else frames[quiet]
-    window = _hann(bins)
-    power = np.mean(np.abs(fft.fft(frames * window, overwrite_x=True)) ** 2, axis=0)
-    return power / float(np.vdot(window, window).real)
+    return samples[: len(samples) // bins * bins].reshape(-1, bins)
+
+
+def _quiet(frames: ComplexArray) -> ComplexArray:
+    powers = np.vecdot(frames, frames).real
+    quiet = powers <= (1.25 + 4 / np.sqrt(frames.shape[1])) * ranked(powers, 0.3)
+    return frames if quiet.all() else frames[quiet]
+
+
+def _welch(frames: ComplexArray) -> FloatArray:
+    window = _hann(frames.shape[1])
+    parts = fft.fft(frames * window, overwrite_x=True).view(np.float32)
+    sums = np.einsum("ij,ij->j", parts, parts)
+    return np.asarray((sums[::2] + sums[1::2]) / (len(frames) * float(np.vdot(window, window).real)))
 
 
 @cache
@@ -121,7 +158,13 @@ def _hann(length: int) -> ComplexArray:
 
 def noise_power(samples: ComplexArray) -> float:
     """The median density between bursts, times the sample rate."""
-    return float(np.median(_welch(samples, _SPECTRUM_BINS, quiet_only=True)))
+    return float(np.median(_welch(_quiet(_frames(samples, _SPECTRUM_BINS)))))
+
+
+def noise_in(spectrum: FloatArray) -> float:
+    """The same as `noise_power`, from the `fine_spectrum` of samples with no bursts."""
+    step = _NOTCH_BINS // _SPECTRUM_BINS
+    return float(np.median(spectrum[: len(spectrum) // step * step].reshape(-1, step).mean(axis=1)))
 
 
 def is_clipped(samples: ComplexArray) -> bool:

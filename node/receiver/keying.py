@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from node.receiver.gain import Gain, fit_gain, residual_frequency
+from node.receiver.gain import Gain, fit_gain, phasors, residual_frequency
 from rdz.arrays import BoolArray, ComplexArray, FloatArray
 
 _SWITCH_COST = 4.0
@@ -50,7 +50,7 @@ class Frames:
 
     def turned(self, frequency: float) -> ComplexArray:
         """The sums, once the offset has changed by `frequency`."""
-        return self.sums * np.exp(-2j * np.pi * frequency * (np.arange(len(self.sums)) - (len(self.sums) - 1) / 2))
+        return self.sums * phasors(-frequency, len(self.sums), (1 - len(self.sums)) / 2)
 
 
 def fit_steady(frames: Frames) -> Keying:

@@ -15,13 +15,17 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from node.receiver.component import Component
+from node.receiver.gain import phasors
 from node.receiver.interference import FRAME
+from node.receiver.periodicity import Periodicity
 from rdz.arrays import ComplexArray, FloatArray, IntArray
 
 _LEAST_SEGMENT = 1800
 _PROBES = 4
 _NEGLIGIBLE = 0.01
 _NEGLIGIBLE_IN_RESIDUAL = 0.03
+_USUAL_MISFIT = 0.05
+"""The share of the residual that the fit of a steady pilot is allowed to leave."""
 _NEAR_CELLS = 16
 
 
@@ -33,7 +37,7 @@ class Leftover:
     """The share of the time for which it is on, counting times at which it had only moved."""
 
 
-def find_leftover(fitted: Component, power: float, residual: ComplexArray) -> Leftover:
+def find_leftover(fitted: Component, power: float, residual: ComplexArray, repeating: Periodicity) -> Leftover:
     template, on = fitted.template, fitted.on
     periods = int(np.ceil(_LEAST_SEGMENT / template.period))
     length = round(periods * template.period)
@@ -42,6 +46,8 @@ def find_leftover(fitted: Component, power: float, residual: ComplexArray) -> Le
         return nothing
     starts = np.arange(len(residual) // length) * length
     if on.min() == 1:
+        if repeating.bound < _NEGLIGIBLE * power or (fitted.is_level and not repeating.is_plausible):
+            return nothing
         # Nearly every pilot is fitted well, which a few periods are enough to show.
         probes = starts[np.linspace(0, len(starts) - 1, _PROBES).astype(int)]
         if _measure(fitted, residual, probes, periods)[0].mean() < _NEGLIGIBLE * power:
@@ -59,18 +65,24 @@ def find_leftover(fitted: Component, power: float, residual: ComplexArray) -> Le
     return Leftover(min(max(short, 0.1 * power), 30 * power), 1.0 if shares.mean() > 0.9 else float(shares.mean()))
 
 
-def leftover_in_time(fitted: Component, residual: ComplexArray, times: FloatArray) -> FloatArray:
+def leftover_in_time(
+    fitted: Component, residual: ComplexArray, times: FloatArray, repeating: Periodicity
+) -> FloatArray:
     """The leftover power at these samples, however small beside the pilot, if it is a part of the residual."""
     template = fitted.template
     periods = int(np.ceil(_LEAST_SEGMENT / template.period))
     length = round(periods * template.period)
-    if template.is_burst or length > len(residual):
+    if (
+        template.is_burst
+        or length > len(residual)
+        or repeating.share < (_USUAL_MISFIT if fitted.is_level else _NEGLIGIBLE_IN_RESIDUAL / 2)
+    ):
         return np.zeros(len(times))
     starts = np.arange(len(residual) // length) * length
     segments = residual[: len(starts) * length].reshape(-1, length)
     powers = np.vecdot(segments, segments).real
     # What matters most is whether the loudest stretches are pilot.
-    probes = np.argsort(powers)[np.array([len(starts) // 2, -2, -1]) % len(starts)]
+    probes = np.argsort(powers)[np.array([len(starts) // 2, -3, -2, -1]) % len(starts)]
     if (
         _measure(fitted, residual, starts[probes], periods)[0] < _NEGLIGIBLE_IN_RESIDUAL * powers[probes] / length
     ).all():
@@ -84,7 +96,7 @@ def _measure(
     """The leftover power and the floor, in the segments that begin at `starts`."""
     template = fitted.template
     length = round(periods * template.period)
-    mixer = np.exp(-2j * np.pi * fitted.offset * np.arange(length)).astype(np.complex64)
+    mixer = phasors(-fitted.offset, length).astype(np.complex64)
     spectra = fft.fft(sliding_window_view(residual, length)[starts] * mixer, norm="forward", overwrite_x=True)
     lines = spectra[:, template.harmonics * periods % length] * template.lines.conj().astype(np.complex64)
     profiles = np.abs(template.over_delay(lines)) ** 2

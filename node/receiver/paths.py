@@ -6,6 +6,7 @@ k counts the pilot's spectral lines, and delays are in periods. Every path that 
 any neighbour's power, so none is added unless it stands out from the delay profile around it.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +19,8 @@ from rdz.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 
 _MAX_TAPS = 160
 _MAX_ROUNDS = 12
+_MOST_DIRECT = 2**17
+"""Up to this many products, it is quicker to subtract taps one by one than by two transforms."""
 _NEAR_CELLS = 24
 _NEAR_THRESHOLD = 5.5
 _DYNAMIC_RANGE = 1e-6
@@ -46,44 +49,66 @@ def fit_paths(template: Template, measured: ComplexArray, weights: FloatArray | 
         matched, energy = matched * weights, energy * weights
         autocorrelation = template.over_delay(energy.astype(np.complex128))
     correlation = template.over_delay(matched)
-    profile = np.abs(correlation) ** 2
+    single = correlation.astype(np.complex64)
+    profile = np.abs(single).astype(np.float64) ** 2
     strongest = int(np.argmax(profile))
     # Three taps half a cell apart follow a path that lies anywhere between them.
     spacing = max(1, int(template.taps_per_cell / 2))
     triple = np.array([-spacing, 0, spacing])
-    distance = np.abs((np.arange(template.taps) - strongest + template.taps // 2) % template.taps - template.taps // 2)
-    is_near = distance < _NEAR_CELLS * template.taps_per_cell
-    threshold = np.where(is_near, _NEAR_THRESHOLD, np.log(template.cells) + 7)
+    threshold, near = (
+        np.full(template.taps, np.log(template.cells) + 7),
+        math.ceil(_NEAR_CELLS * template.taps_per_cell),
+    )
+    threshold[np.arange(strongest - near + 1, strongest + near) % template.taps] = _NEAR_THRESHOLD
     most = min(_MAX_TAPS, max(3, int(template.chips / 2)))
     chosen = np.zeros(template.taps, bool)
     chosen[(strongest + triple) % template.taps] = True
+    missed: ComplexArray
     for rounds_left in range(_MAX_ROUNDS, -1, -1):
-        response = _solve(autocorrelation, correlation, np.flatnonzero(chosen))[: len(energy)]
-        left = np.abs(template.over_delay((matched - energy * response).astype(np.complex64))) ** 2
+        delays = np.flatnonzero(chosen)
+        amplitudes = _solve(autocorrelation, correlation, delays)
+        if weights is None and len(delays) * template.taps < _MOST_DIRECT:
+            missed = (
+                single - amplitudes.astype(np.complex64) @ template.delayed_autocorrelations[template.taps - delays]
+            )
+        else:
+            missed = template.over_delay(
+                (matched - energy * _response(template, delays, amplitudes)).astype(np.complex64)
+            )
+        left = np.abs(missed) ** 2
         # Each tap has taken its share of the interference. Uncorrected, the falling floor would admit ever more.
-        floor = _floor(template, left) / (1 - chosen.sum() / (template.chips + 3)) ** 2
-        peaks = _peaks(left, (left > threshold * floor) & (left > _DYNAMIC_RANGE * profile[strongest]))
-        room = (most - int(chosen.sum())) // 3
+        floor = _floor(template, left) / (1 - len(delays) / (template.chips + 3)) ** 2
+        peaks = _peaks(left, left > np.maximum(threshold * floor, _DYNAMIC_RANGE * profile[strongest]))
+        room = (most - len(delays)) // 3
         added = (peaks[:room, None] + triple).ravel() % template.taps
         if not rounds_left or chosen[added].all():
             break
         chosen[added] = True
-    return Paths(template.lines * response, int(chosen.sum()), float(floor[strongest]), profile)
+    lines = template.lines * _response(template, delays, amplitudes)
+    return Paths(lines, len(delays), float(floor[strongest % len(floor)]), profile)
 
 
 def _solve(autocorrelation: ComplexArray, correlation: ComplexArray, delays: IntArray) -> ComplexArray:
-    """The frequency response of the best taps at these delays."""
+    """The amplitudes of the best taps at these delays."""
     gram = autocorrelation[delays[:, None] - delays]
     gram.flat[:: len(delays) + 1] += 1e-9
-    taps = np.zeros_like(correlation)
-    taps[delays] = lapack.zposv(gram, correlation[delays])[1]
-    return fft.fft(taps, overwrite_x=True)
+    return np.asarray(lapack.zposv(gram, correlation[delays])[1])
+
+
+def _response(template: Template, delays: IntArray, amplitudes: ComplexArray) -> ComplexArray:
+    """Of these taps, at each line."""
+    taps = np.zeros(template.taps, complex)
+    taps[delays] = amplitudes
+    return fft.fft(taps, overwrite_x=True)[: len(template.lines)]
 
 
 def _floor(template: Template, power: FloatArray) -> FloatArray:
-    """The mean power around each delay. Even the briefest interference spreads over a cell for each chip."""
+    """The mean power around each delay. Even the briefest interference spreads over a cell for each chip.
+
+    If that is all of them, one value stands for all.
+    """
     if template.chips > template.cells / 2:
-        return np.full(len(power), power.mean(dtype=np.float64))
+        return np.array([float(power.sum()) / len(power)])
     width = int(template.chips * template.taps_per_cell)
     local, wide = (uniform_filter1d(power.astype(np.float64), n, mode="wrap") for n in (width, 3 * width))
     return np.maximum(local, wide)
@@ -92,8 +117,10 @@ def _floor(template: Template, power: FloatArray) -> FloatArray:
 def _peaks(power: FloatArray, allowed: BoolArray) -> IntArray:
     """Local maxima, strongest first, leaving out those that could be the strongest one's sidelobes."""
     where = np.flatnonzero(allowed)
+    if not len(where):
+        return where
     where = where[(power[where] >= power[where - 1]) & (power[where] >= power[(where + 1) % len(power)])]
-    where = where[np.argsort(-power[where])]
+    where = where[(-power[where]).argsort()]
     return where[power[where] > 0.15 * power[where[0]]] if len(where) else where
 
 

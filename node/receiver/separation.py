@@ -1,6 +1,6 @@
 """Taking one block apart into its pilots, by successive interference cancellation with refitting.
 
-    samples = DC + Σ components + tones + residual
+    samples = DC + Σ components + residual
 
 Pilots are subtracted strongest first. Each is then refitted against what the others leave, which is coordinate
 descent on Σ |residual|², with traffic cut out or weighted down. The residual itself keeps that traffic. See Verdú,
@@ -15,11 +15,12 @@ from itertools import combinations
 import numpy as np
 
 from node.receiver.activity import Activity
-from node.receiver.component import FEW_CHIPS, Component
-from node.receiver.excision import Excision, find_excision, needs_excision
-from node.receiver.interference import Notch, find_notch
+from node.receiver.component import Component
+from node.receiver.interference import mean_power
+from node.receiver.periodicity import Periodicity
+from node.receiver.residual import Residual
 from node.receiver.search import COARSE_SEGMENT, DEEP_SEGMENT, Candidate, Scan, Search, View
-from node.receiver.template import Template
+from node.receiver.template import FEW_CHIPS, Placement, Template
 from node.receiver.views import views_for
 from rdz.arrays import ComplexArray
 
@@ -27,7 +28,14 @@ _TRACKING_REACH_HZ = 250.0
 _MAX_SWEEPS = 8
 _NEGLIGIBLE_MISFIT = 0.05
 """A misfit under this share of the residual is not worth a refit."""
+_SPOILING_MISFIT = 0.2
+"""One over this share has spoiled the fits of weaker pilots too."""
 _MAX_COMPONENTS = 3
+_LEAST_PEAK = 50.0
+"""Over the mean of the delay profile, for a fit that no search has confirmed. Chance gives about 12."""
+_LEAST_COHERENCE = 0.05
+_MOST_CHANGE = 1.25
+"""The factor by which a steady pilot's power may differ from the last, beyond its errors."""
 
 
 @dataclass(frozen=True)
@@ -38,33 +46,35 @@ class Lock:
     drift: float
     power: float
     components: int
+    steady: Placement | None
+    """Given if the pilot held so still that it is worth fitting in the next block without a search."""
 
 
 class Separation:
     """One block's fitted components, and the residual that they leave."""
 
-    def __init__(self, templates: Mapping[str, Template], samples: ComplexArray) -> None:
+    def __init__(
+        self, templates: Mapping[str, Template], samples: ComplexArray, scale: float, is_as_before: bool
+    ) -> None:
+        """`samples` is overwritten. `scale` is the power that it has at 1.
+
+        `is_as_before` says that the last block had no interference and the same power. Any that is new is then
+        weaker than the pilots, and is looked for only once they are subtracted.
+        """
+        self._scale = scale
         self._templates = templates
-        self._residual = samples.copy()
-        self._tones: ComplexArray | None = None
-        self._notch: Notch | None = None
-        self._excision: Excision | None = None
+        self.residual = Residual(samples, templates.values())
         self._unconfirmed: set[str] = set()
         self.components: dict[str, list[Component]] = {}
         self.bounds: dict[str, float] = {}
         """For each pilot that was searched for in vain, the most power that it can have if it is steady."""
         self.deferred = False
         """Whether the last search passed over a peak because another was far stronger."""
-        self._refit_interference()
+        if not (is_as_before and self.residual.is_quiet):
+            self._refit_interference()
 
-    @property
-    def unexplained(self) -> ComplexArray:
-        """The samples, less DC and the pilots."""
-        return self._residual if self._tones is None else self._residual + self._tones
-
-    def activity(self) -> Activity:
-        """The residual, with traffic cut out."""
-        return Activity(self._residual, self._excision)
+    def periodicity(self, name: str) -> Periodicity:
+        return self.residual.periodicity(self._templates[name])
 
     def missing(self) -> list[str]:
         return [name for name in self._templates if name not in self.components]
@@ -73,23 +83,54 @@ class Separation:
         """Look for each pilot where it was last, strongest first."""
         for name in sorted(locks.keys() & self.missing(), key=lambda name: (-locks[name].power, name)):
             template, lock = self._templates[name], locks[name]
-            if found := self._first_in_views(name, self._searched(), partial(_near_lock, template, lock)):
+            if self._fit_as_before(name, lock):
+                continue
+            if not (self.residual.is_checked or self.components):
+                self._refit_interference()
+            if found := self._first_in_views(name, self.residual.searched(), partial(_near_lock, template, lock)):
                 self._add(name, found, check_aliases)
 
-    def coarse_search(self) -> bool:
-        """Search all offsets, on a small part of the block, for each missing pilot. Says whether any was found."""
-        if not self.missing():
+    def _fit_as_before(self, name: str, lock: Lock) -> bool:
+        """Fit a steady pilot at its last offset and drift, with no search. The fit is undone if it shows a change."""
+        if lock.steady is None or len(lock.steady.slots) != len(self.residual.samples) or not self.residual.is_quiet:
             return False
-        left = self._searched()
-        for name in self.missing():
-            self.bounds.pop(name, None)
+        part = Component(self._templates[name], lock.offset, lock.steady, self.residual.activity(), may_be_keyed=True)
+        self._refine(part, is_locked=True)
+        coherence, last, error = part.coherence(lock.offset), lock.power / self._scale, 4 * np.sqrt(part.variance)
+        if not (
+            part.profile.max() > _LEAST_PEAK * part.profile.mean()
+            and coherence > _LEAST_COHERENCE
+            and part.is_level
+            and last / _MOST_CHANGE - error < part.power < last * _MOST_CHANGE + error
+        ):
+            self._put_back(part.samples)
+            return False
+        # The paths rest on only the coherent share of the power.
+        if part.path_misfit * (1 / coherence - 1) > 0.002 * part.power:
+            self._refine(part, is_locked=True)
+        else:
+            part.misfit += part.path_misfit * (1 / coherence - 1)
+            part.path_misfit /= coherence
+        self.components[name] = [part]
+        return True
+
+    def coarse_search(self) -> bool:
+        """Search all offsets, on a small part of the block, for each missing pilot that may be there.
+
+        Says whether any was found.
+        """
+        names = [name for name in self.missing() if self.periodicity(name).is_plausible]
+        self.bounds |= {name: np.inf if name in names else self.periodicity(name).bound for name in self.missing()}
+        if not names:
+            return False
+        left = self.residual.searched()
         return self._add_strongest(
-            {name: self._first_in_views(name, left, partial(self._coarsely, name)) for name in self.missing()}
+            {name: self._first_in_views(name, left, partial(self._coarsely, name)) for name in names}
         )
 
     def deep_search(self, names: Collection[str], segments: int) -> bool:
         """Search all offsets on long segments. Says whether any pilot was found."""
-        left = self._searched()
+        left = self.residual.searched()
         return self._add_strongest(
             {name: self._first_in_views(name, left, partial(self._deeply, name, segments)) for name in names}
         )
@@ -113,10 +154,6 @@ class Separation:
         self.bounds[name] = min(scan.bound, self.bounds.get(name, np.inf))
         return scan
 
-    def _searched(self) -> Activity:
-        """What searches look at. They hold tones down by themselves, and a notch could hide a narrow pilot."""
-        return Activity(self.unexplained, self._excision)
-
     def _first_in_views(self, name: str, left: Activity, look: Callable[[View], Candidate | None]) -> Candidate | None:
         return next(filter(None, map(look, views_for(self._templates[name], left))), None)
 
@@ -130,36 +167,51 @@ class Separation:
                 and len(parts) < _MAX_COMPONENTS
                 and first.on.min() == 1
                 and self._residual_power() > worth
+                and self.periodicity(name).bound > worth
             ):
-                reach, left = _tracking_reach(template), self.activity()
+                reach, left = _tracking_reach(template), self.residual.activity()
                 search = Search(template, views_for(template, left)[0], DEEP_SEGMENT)
                 found = search.near(first.offset, reach, first.drift, reach)
                 if found and found.peak_power > worth:
-                    parts.append(Component(template, found, left, may_be_keyed=False))
-                    parts[-1].refine(self._residual, self._notch, self._excision)
+                    parts.append(Component.of_candidate(template, found, left, may_be_keyed=False))
+                    self._refine(parts[-1])
                     added = True
         return added
 
     def refit(self) -> None:
         """Refit each pilot against what the others leave, until nothing moves. This is the joint least-squares fit."""
-        settled = True
+        settled, residual = True, self.residual
         for sweep in range(_MAX_SWEEPS if self.components else 0):
             before = {name: self.power(name) for name in self.components}
-            had_cuts = bool(self._notch or self._excision)
+            had_cuts = bool(residual.notch or residual.excision)
             if sweep < 2 or had_cuts:
-                self._refit_interference()
+                had_cuts |= self._refit_interference()
             left = self._residual_power()
-            is_busy = not sweep and Activity(self._residual, None).weights.min() < 0.3
-            needed = not settled or (not sweep and bool(had_cuts or self._notch or self._excision or is_busy))
-            for name in sorted(before, key=lambda name: (-before[name], name)):
-                first, *others = self.components[name]
-                # Once a pilot is refitted, so are all weaker ones, to which it may have given power back.
-                needed |= bool(others) or first.misfit > _NEGLIGIBLE_MISFIT * left or first.may_overfit
-                for part in self.components[name] if needed else ():
-                    part.refine(self._residual, self._notch, self._excision)
+            is_disturbed = not settled or (
+                not sweep
+                and bool(had_cuts or residual.notch or residual.excision or residual.activity().weights.min() < 0.3)
+            )
+            self._sweep(sorted(before, key=lambda name: (-before[name], name)), left, is_disturbed)
             settled = all(self._has_settled(name, power) for name, power in before.items())
             if settled and self._residual_power() > 0.5 * left:
                 break
+
+    def _sweep(self, names: list[str], left: float, is_disturbed: bool) -> None:
+        """Refit each of these pilots as far as it needs. `left` is the power of the residual."""
+        gains_are_stale = False
+        for name in names:
+            first, *others = parts = self.components[name]
+            # Once a pilot is refitted, so are all weaker ones, to which it may have given much power back.
+            is_disturbed |= bool(others) or first.path_misfit > _SPOILING_MISFIT * left
+            gains_are_stale |= first.may_overfit or first.misfit > _SPOILING_MISFIT * left
+            is_plain = first.template.is_noise_like and first.is_level
+            is_disturbed |= gains_are_stale and not is_plain
+            if is_disturbed or (first.path_misfit if is_plain else first.misfit) > _NEGLIGIBLE_MISFIT * left:
+                for part in parts:
+                    self._refine(part)
+            elif gains_are_stale or first.misfit > _NEGLIGIBLE_MISFIT * left:
+                first.refine_gain(self.residual.activity())
+                self.residual.changed()
 
     def _has_settled(self, name: str, before: float) -> bool:
         """The fit of a long pilot converges so fast that its next step would be a hundredth of its last."""
@@ -175,10 +227,10 @@ class Separation:
             faded = self.power(name) ** 2 < 9 * self.variance(name)
             if name not in self._unconfirmed and not faded:
                 continue
-            own = sum(part.samples for part in self.components[name])
-            left = Activity(self.unexplained + own, self._excision)
+            own = sum((part.samples for part in self.components[name][1:]), first.samples)
+            left = Activity(self.residual.with_tones + own, self.residual.excision)
             if not (self.power(name) > 0 and self._first_in_views(name, left, partial(_at_fit, first))):
-                self._residual += own
+                self._put_back(own)
                 self.bounds[name] = max(self.bounds.get(name, 0), 4 * self.power(name))
                 del self.components[name]
                 dropped = True
@@ -188,13 +240,13 @@ class Separation:
     def power(self, name: str) -> float:
         parts = self.components[name]
         shared = sum(float(np.vdot(a.samples, b.samples).real) for a, b in combinations(parts, 2))
-        return sum(part.power for part in parts) + 2 * shared / len(self._residual)
+        return sum(part.power for part in parts) + 2 * shared / len(self.residual.samples)
 
     def variance(self, name: str) -> float:
         return sum(part.variance for part in self.components[name])
 
     def _residual_power(self) -> float:
-        return float(np.vdot(self._residual, self._residual).real) / len(self._residual)
+        return mean_power(self.residual.samples)
 
     def _add_strongest(self, candidates: Mapping[str, Candidate | None]) -> bool:
         """A peak far under another may be that pilot's cross-correlation, so it waits for the next round."""
@@ -212,48 +264,37 @@ class Separation:
         return True
 
     def _add(self, name: str, found: Candidate, check_aliases: bool) -> None:
-        if self._is_notched_out(self._templates[name], found.offset):
-            self._residual, self._tones, self._notch = self.unexplained, None, None
-        template = self._templates[name]
-        is_cut = self._excision is not None and self._is_what_was_cut(template, found)
-        excision = None if is_cut else self._excision
-        component = Component(template, found, Activity(self._residual, excision), may_be_keyed=True)
+        template, residual = self._templates[name], self.residual
+        residual.uncover(template, found.offset)
+        is_cut = residual.excision is not None and self._is_what_was_cut(template, found)
+        if is_cut:
+            residual.excision = None
+            residual.changed()
+        component = Component.of_candidate(template, found, residual.activity(), may_be_keyed=True)
         if check_aliases and len(template.aliases):
-            component.refine(self._residual, self._notch, excision)
-            component.resolve_alias(self._residual, excision)
-        component.refine(self._residual, self._notch, excision)
+            self._refine(component)
+            component.resolve_alias(residual.samples, residual.excision)
+            residual.changed()
+        self._refine(component)
         self.components[name] = [component]
         if is_cut:
             self._refit_interference()
 
     def _is_what_was_cut(self, template: Template, found: Candidate) -> bool:
         """Whether the pilot is so much of the block's power that its own peaks may have been taken for traffic."""
-        trial = Component(template, found, Activity(self._residual, None), may_be_keyed=False)
+        trial = Component.of_candidate(template, found, Activity(self.residual.samples, None), may_be_keyed=False)
         return trial.power > 0.05 * self._residual_power()
 
-    def _refit_interference(self) -> None:
-        """A notch is finer and cheaper than excision, so it is used if it leaves nothing to cut."""
-        self._residual = self.unexplained
-        self._residual -= self._residual.mean()
-        self._notch, self._tones = find_notch(self._residual, holds_pilots=not self.components), None
-        if any(self._is_notched_out(first.template, first.offset) for first, *_ in self.components.values()):
-            self._notch = None
-        self._excision = None
-        if self._notch and self._notch.is_sharp:
-            tones = self._notch.part_of(self._residual)
-            rest, ringing = self._residual - tones, len(tones) // 16
-            if not needs_excision(rest[ringing:-ringing]):
-                self._residual, self._tones = rest, tones
-                return
-        if needs_excision(self._residual):
-            self._notch, self._excision = None, find_excision(self._residual)
-        elif self._notch:
-            self._tones = self._notch.part_of(self._residual)
-            self._residual -= self._tones
+    def _refine(self, part: Component, is_locked: bool = False) -> None:
+        part.refine(self.residual.activity(), self.residual.notch, is_locked)
+        self.residual.changed()
 
-    def _is_notched_out(self, template: Template, offset: float) -> bool:
-        """Whether what looks like tones may be this pilot itself, being narrow or of few lines."""
-        return bool(self._notch and template.energy @ self._notch.covers(template.frequencies(offset, 0)) > 0.4)
+    def _put_back(self, samples: ComplexArray) -> None:
+        self.residual.samples += samples
+        self.residual.changed()
+
+    def _refit_interference(self) -> bool:
+        return self.residual.refit_interference([first for first, *_ in self.components.values()])
 
 
 def _near_lock(template: Template, lock: Lock, view: View) -> Candidate | None:

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from rdz.arrays import ComplexArray, FloatArray, IntArray
@@ -18,6 +19,10 @@ from rdz.pilots.waveform import Pilot
 
 MAX_DRIFT = 150e-6
 """The largest difference between a transmitter's sample clock and ours that the search follows."""
+FEW_CHIPS = 400
+"""A pilot with fewer chips is a burst or a short code, whose fit takes much from its neighbours."""
+_PHASES = 4
+"""The table's transform is split into this many short ones, which the processor does side by side."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +31,7 @@ class Placement:
 
     slots: IntArray
     fractions: FloatArray
+    drift: float
 
 
 class Template:
@@ -54,11 +60,21 @@ class Template:
         self.taps_per_cell = self.taps / self.cells
         span = 2 * int(np.abs(self.harmonics).max()) + 1
         self._size = _table_size(max(4 * span, min(10 * span, 2**18), 8192), self.period)
-        self._slots = self.harmonics % self._size
+        self._rows = self.harmonics % (self._size // _PHASES)
+
+    @cached_property
+    def is_noise_like(self) -> bool:
+        """Whether it is long, wide, always on and unambiguous, as the receiver's short cuts need it to be."""
+        return self.chips >= FEW_CHIPS and not (self.is_burst or self.is_narrow or len(self.aliases))
 
     @cached_property
     def autocorrelation(self) -> ComplexArray:
         return self.over_delay(self.energy.astype(np.complex128))
+
+    @cached_property
+    def delayed_autocorrelations(self) -> ComplexArray:
+        """Row `taps` − d is the autocorrelation delayed by d taps."""
+        return sliding_window_view(np.tile(self.autocorrelation.astype(np.complex64), 2), self.taps)
 
     @cached_property
     def core(self) -> slice:
@@ -97,38 +113,52 @@ class Template:
         fractions = (phases.astype(np.uint32) >> 1).view(np.int32).astype(np.float32)
         fractions *= np.float32(2.0**-31)
         phases >>= np.uint64(32)
-        return Placement(phases.view(np.int64), fractions)
+        return Placement(phases.view(np.int64), fractions, drift)
 
     def synthesize(self, lines: ComplexArray, placed: Placement) -> ComplexArray:
         """Samples from lines, by linear interpolation in a finely sampled period. The error lies 55 dB down."""
-        table = self._table(lines / self._droop)
-        samples = np.diff(table, append=table[:1]).take(placed.slots)
+        table = self._table(lines * self._boost)
+        samples = np.diff(table, append=table[:1]).take(placed.slots, mode="clip")
         samples *= placed.fractions
-        samples += table.take(placed.slots)
+        samples += table.take(placed.slots, mode="clip")
         return samples
 
     def synthesize_coarsely(self, lines: ComplexArray, placed: Placement) -> ComplexArray:
         """Samples from lines like `synthesize`, in half the time, with the error 25 dB down."""
-        return self._table(lines * self._half_slot.conj()).take(placed.slots)
+        return self._table(lines * self._half_slot.conj()).take(placed.slots, mode="clip")
 
     def _table(self, lines: ComplexArray) -> ComplexArray:
-        spectrum = np.zeros(self._size, np.complex64)
-        spectrum[self._slots] = lines
-        return fft.ifft(spectrum, norm="forward", overwrite_x=True)
+        spectra = np.zeros((_PHASES, self._size // _PHASES), np.complex64)
+        spectra[:, self._rows] = self._twiddles * lines.astype(np.complex64)
+        return fft.ifft(spectra.T, axis=0, norm="forward").ravel()
 
     def fold(self, samples: ComplexArray, slots: IntArray, margin: int = 0) -> ComplexArray:
         """Correlate samples with each line, and with `margin` more lines on either side."""
         table = np.zeros(self._size, np.complex64)
         np.add.at(table, slots, samples)
-        spectrum = fft.fft(table, overwrite_x=True)
         if not margin:
-            return spectrum[self._slots] * self._half_slot
+            spectra = fft.fft(table.reshape(-1, _PHASES), axis=0, overwrite_x=True).take(self._rows, axis=0)
+            spectra *= self._untwiddles
+            return spectra @ np.ones(_PHASES, np.complex64)
+        spectrum = fft.fft(table, overwrite_x=True)
         harmonics = np.arange(self.harmonics[0] - margin, self.harmonics[-1] + margin + 1)
         return spectrum[harmonics % len(table)] * np.exp(-1j * np.pi * harmonics / len(table))
 
     @cached_property
+    def _twiddles(self) -> ComplexArray:
+        return np.exp(2j * np.pi * np.outer(np.arange(_PHASES), self.harmonics) / self._size).astype(np.complex64)
+
+    @cached_property
+    def _untwiddles(self) -> ComplexArray:
+        return np.ascontiguousarray((self._twiddles.conj() * self._half_slot).T, np.complex64)
+
+    @cached_property
     def _droop(self) -> FloatArray:
         return np.sinc(self.harmonics / self._size) ** 2
+
+    @cached_property
+    def _boost(self) -> FloatArray:
+        return 1 / self._droop
 
     @cached_property
     def _half_slot(self) -> ComplexArray:
@@ -138,10 +168,10 @@ class Template:
 
 def _table_size(least: int, period: float) -> int:
     """A fast size at which samples fall evenly between slots, so that the errors of rounding average out."""
-    size = int(fft.next_fast_len(least))
+    size = _PHASES * int(fft.next_fast_len(-(-least // _PHASES)))
     for _ in range(20):
         steps = np.arange(1, 17) * size / period
         if np.abs(steps - np.rint(steps)).min() > 1e-3:
             break
-        size = int(fft.next_fast_len(size + 1))
+        size = _PHASES * int(fft.next_fast_len(size // _PHASES + 1))
     return size

@@ -11,6 +11,7 @@ rate. Power that the fit has left over is added, and counts as an error of its o
 
 import math
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Self
 
@@ -19,7 +20,7 @@ from scipy import fft
 
 from node.receiver.bands import shares_in_bands, slice_length
 from node.receiver.cancelled import Cancelled, spectrum_of
-from node.receiver.interference import FRAME, is_clipped, noise_power
+from node.receiver.interference import FRAME, is_clipped, mean_power
 from node.receiver.leftover import find_leftover
 from node.receiver.quantisation import gain_error_db, widened_bound
 from node.receiver.readings import Block, Bound, Measured, Totals
@@ -38,8 +39,11 @@ _BLOCK = 2**17
 _DEEP_SEGMENTS = 8
 _SEARCH_CELLS_PER_SAMPLE = 16
 """The budget for deep searches, which holds their cost to about a fifth of real time on a desktop."""
+_SHARE_WHEN_EMPTY = 0.5
+"""Of that budget, while nothing on the air repeats with a missing pilot's period."""
 _MOST_BLOCKS_BETWEEN_SEARCHES = 16
 _BLOCKS_BETWEEN_CHECKS = 16
+_SAME_POWER = 0.05
 
 
 class Receiver:
@@ -63,6 +67,8 @@ class Receiver:
         self._searched_at = dict.fromkeys(pilots, -math.inf)
         self._search_budget = 0.0
         self._blocks = 0
+        self._clear_power = 0.0
+        """That of the last block, if it held only pilots and noise."""
         self._profiles: dict[str, FloatArray] = {}
         longest = max((template.period for template in self._templates.values()), default=0)
         self.least_samples = FRAME * math.ceil(max(longest, 1024) / FRAME)
@@ -122,17 +128,16 @@ class Receiver:
         return profiles
 
     def _measure_block(self, samples: ComplexArray, is_extra: bool = False) -> tuple[Block, Callable[[], Cancelled]]:
-        total = float(np.mean(np.abs(samples) ** 2, dtype=np.float64))
+        total = mean_power(samples)
         if not math.isfinite(total):
             raise InputError("the samples are not all finite, or are absurdly large.")
         # At unit power, single precision has room above and below whatever the scale of the samples.
         scale = total or 1.0
         usable = samples[: len(samples) // FRAME * FRAME] * np.float32(scale**-0.5)
         parts = self._separate(usable, scale, is_extra)
-        left = parts.unexplained
-        unexplained = float(np.vdot(left, left).real) / len(left)
+        unexplained = mean_power(parts.residual.unexplained)
         found, bounds = {}, {}
-        activity, converter_db = parts.activity(), gain_error_db(samples)
+        activity, converter_db = parts.residual.activity(), gain_error_db(samples)
         hidden = activity.hidden_power() if parts.missing() else 0.0
         for name, template in self._templates.items():
             factor = scale / template.passed_share
@@ -140,24 +145,33 @@ class Receiver:
                 steady = min(parts.bounds.get(name, unexplained), 1.5 * unexplained)
                 limits = (steady * factor, max(steady, hidden) * factor)
                 bounds[name] = Bound(*(widened_bound(limit, samples, converter_db) for limit in limits))
+                if name in self._locks and not is_extra:
+                    self._locks[name] = replace(self._locks[name], steady=None)
                 continue
             first = parts.components[name][0]
-            self._locks[name] = Lock(first.offset, first.drift, parts.power(name) * factor, len(parts.components[name]))
+            self._locks[name] = self._lock(parts, name, scale)
             self._profiles[name] = first.profile
             offset_hz = first.offset * self.sample_rate_hz
-            leftover = find_leftover(first, parts.power(name), activity.samples)
+            leftover = find_leftover(first, parts.power(name), activity.samples, parts.periodicity(name))
             power = parts.power(name) + leftover.power
             while_on_db = converter_db and gain_error_db(samples, first.on == 1)
             doubt_db = math.hypot(first.doubt_db, while_on_db, DB_PER_NEPER * leftover.power / power)
             found[name] = Measured(
                 power * factor, parts.variance(name) * factor**2, doubt_db, offset_hz, leftover.present
             )
-        noise, length = noise_power(left) * scale, slice_length(self.sample_rate_hz, len(usable))
+        noise, length = parts.residual.noise_power() * scale, slice_length(self.sample_rate_hz, len(usable))
         block = Block(len(samples), total, noise, unexplained * scale, is_clipped(samples), found, bounds)
         return block, partial(Cancelled.of, parts, noise, scale, length)
 
+    def _lock(self, parts: Separation, name: str, scale: float) -> Lock:
+        (first, *others), last = parts.components[name], self._locks.get(name)
+        has_stayed = last is None or abs(first.offset - last.offset) * len(first.samples) < 1
+        is_steady = has_stayed and not others and first.is_level and first.template.is_noise_like
+        steady = first.placed if is_steady else None
+        return Lock(first.offset, first.drift, parts.power(name) * scale, 1 + len(others), steady)
+
     def _separate(self, samples: ComplexArray, scale: float, is_extra: bool) -> Separation:
-        parts = Separation(self._templates, samples)
+        parts = Separation(self._templates, samples, scale, abs(scale - self._clear_power) < _SAME_POWER * scale)
         self._blocks += not is_extra
         thorough = self._blocks % _BLOCKS_BETWEEN_CHECKS == 0 and not is_extra
         parts.track(self._locks, thorough)
@@ -173,6 +187,8 @@ class Receiver:
         for name in () if is_extra else parts.components:
             # If the pilot is lost, the search for it comes at once.
             self._searched_at[name] = -math.inf
+        is_clear = parts.components and parts.residual.is_quiet and not parts.residual.has_carriers
+        self._clear_power = scale if is_clear else 0.0
         return parts
 
     def _acquire(self, parts: Separation, count: int, is_extra: bool) -> None:
@@ -184,7 +200,7 @@ class Receiver:
                 parts.refit()
 
         coarse_search()
-        due = [] if is_extra else self._due(parts.missing(), count)
+        due = [] if is_extra else self._due(parts, count)
         # Among several, most are found by a short search, which leaves the long one to the few.
         for segments in (2, _DEEP_SEGMENTS) if len(due) > 1 else (_DEEP_SEGMENTS,):
             while (waiting := [name for name in due if name not in parts.components]) and parts.deep_search(
@@ -201,22 +217,24 @@ class Receiver:
         lock = self._locks.get(name)
         if lock is None or lock.components > 1:
             return True
-        fall = lock.power * self._templates[name].passed_share / scale - parts.power(name)
+        fall = lock.power / scale - parts.power(name)
         return fall > 0.02 * parts.power(name) + 3 * math.sqrt(parts.variance(name))
 
     @staticmethod
     def _share_found(parts: Separation, names: list[str]) -> float:
         """The newly found power, over the power that is left."""
-        left = parts.unexplained
         found = sum(parts.power(name) for name in names if name in parts.components)
-        return found * len(left) / max(float(np.vdot(left, left).real), 1e-30)
+        return found / max(mean_power(parts.residual.unexplained), 1e-30)
 
-    def _due(self, missing: list[str], count: int) -> list[str]:
+    def _due(self, parts: Separation, count: int) -> list[str]:
         """The pilots to search for deeply now: those never tried or just lost, and the others in turn."""
+        missing = parts.missing()
         due = [name for name in missing if self._searched_at[name] == -math.inf]
         if waiting := sorted(set(missing) - set(due), key=lambda name: (self._searched_at[name], name)):
             cost = deep_cost(self._templates[waiting[0]], count, _DEEP_SEGMENTS)
-            self._search_budget += max(_SEARCH_CELLS_PER_SAMPLE * count, cost / _MOST_BLOCKS_BETWEEN_SEARCHES)
+            is_empty = not any(parts.periodicity(name).is_plausible for name in waiting)
+            cells = _SEARCH_CELLS_PER_SAMPLE * count * (_SHARE_WHEN_EMPTY if is_empty else 1)
+            self._search_budget += max(cells, cost / _MOST_BLOCKS_BETWEEN_SEARCHES)
             if self._search_budget >= cost:
                 self._search_budget = 0.0
                 due.append(waiting[0])
