@@ -30,8 +30,9 @@ def blocks(language, *names):
 
 
 def test_every_command_is_shown_and_every_example_of_one_parses():
-    lines = re.findall(r"(?:^|=\S+ |sudo )rdz ([^&\n]+)", "\n".join(blocks("sh")), re.MULTILINE)
-    for words in map(shlex.split, lines):
+    typed = re.findall(r"^\$ (.*)", "\n".join(blocks("console")), re.MULTILINE)
+    lines = re.findall(r"(?:^|=\S+ |sudo )rdz ([^&\n]+)", "\n".join([*blocks("sh"), *typed]), re.MULTILINE)
+    for words in (shlex.split(line, comments=True) for line in lines):
         app_for(words).parse_args(words, exit_on_error=False, print_error=False)
     manual = " ".join(path.read_text() for path in PAGES.values())
     assert (len(lines) > 30, [name for name in COMMANDS if f"rdz {name}" not in manual]) == (True, [])
@@ -62,6 +63,11 @@ def test_the_manuals_scenario_holds_in_the_zone_that_init_writes(rdz, tmp_path):
     rdz("init", tmp_path / "zone.yaml")
     (tmp_path / "leak.yaml").write_text(blocks("yaml", "testing.md")[0])
     assert rdz.json("simulate", tmp_path / "leak.yaml")["ok"]
+
+
+def test_the_readme_lists_every_page():
+    listed = re.findall(r"^\| \[.*?\]\(docs/(.*?)\) \|", PAGES["README.md"].read_text(), re.MULTILINE)
+    assert sorted([*listed, "README.md"]) == sorted(PAGES)
 
 
 def test_the_udev_rules_and_the_blacklist_are_well_formed():
