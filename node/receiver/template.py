@@ -128,9 +128,9 @@ class Template:
         return self._table(lines * self._half_slot.conj()).take(placed.slots, mode="clip")
 
     def _table(self, lines: ComplexArray) -> ComplexArray:
-        spectra = np.zeros((_PHASES, self._size // _PHASES), np.complex64)
-        spectra[:, self._rows] = self._twiddles * lines.astype(np.complex64)
-        return fft.ifft(spectra.T, axis=0, norm="forward").ravel()
+        spectra = np.zeros((self._size // _PHASES, _PHASES), np.complex64)
+        spectra[self._rows] = (self._twiddles * lines.astype(np.complex64)).T
+        return fft.ifft(spectra, axis=0, norm="forward", overwrite_x=True).ravel()
 
     def fold(self, samples: ComplexArray, slots: IntArray, margin: int = 0) -> ComplexArray:
         """Correlate samples with each line, and with `margin` more lines on either side."""
