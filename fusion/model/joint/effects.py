@@ -86,7 +86,7 @@ class Effects:
         return np.moveaxis(np.stack(np.broadcast_arrays(*terms[: SHARED + self.own_count])), 0, -1)
 
     def fitted_variances(self, parameters: Parameters) -> FloatArray:
-        return np.append(parameters, 0)[self.parameter]
+        return np.array([*parameters, 0.0])[self.parameter]
 
     def prior_variances(self, parameters: Parameters) -> FloatArray:
         return self._fixed + self.fitted_variances(parameters)

@@ -1,6 +1,6 @@
 """Restricted maximum likelihood with weak priors, by Newton steps on the average information.
 
-    step = (information + prior precision)⁻¹ · gradient
+    step = (information + prior precision + bend)⁻¹ · gradient
 
 The step is in the parameters' logarithms. This is AI-REML (Gilmour, Thompson and Cullis, 1995).
 """
@@ -14,11 +14,12 @@ from fusion.links import MEASURED, Links
 from fusion.model.base import FitError
 from fusion.model.joint.censoring import first_guess, propagate
 from fusion.model.joint.likelihood import MOST_FITTED_LINKS, Factor, Layout, Solution
-from fusion.model.joint.parameters import Parameters, Prior
+from fusion.model.joint.parameters import KERNEL, Parameters, Prior
 from rdz.arrays import FloatArray
 
 _MOST_STEPS = 40
 _LONGEST_STEP = 2.0
+_MOST_BEND = 0.5
 _SETTLED_SIGMAS = 0.02
 
 
@@ -46,9 +47,10 @@ def fit_parameters(links: Links, start: Parameters | None = None) -> Fit:
     tolerance = max(0.01, 2e-4 * len(links))
     for _ in range(_MOST_STEPS):
         gradient, information = factor.derivatives(solution)
+        bend = _bend(gradient)
         gradient += prior.gradient(logs)
         curvature = information + np.diag(prior.spread**-2.0)
-        step = _newton_step(gradient, curvature)
+        step = _newton_step(gradient, curvature + np.diag(bend))
         if gradient @ step / 2 < tolerance:
             break
         height = solution.log_likelihood + prior.log_density(logs)
@@ -78,6 +80,17 @@ def _layout_of(links: Links) -> Layout:
             "no pilot is detected on any link, and upper bounds alone give no level. Check the transmitters."
         )
     return Layout(links)
+
+
+def _bend(likelihood_gradient: FloatArray) -> FloatArray:
+    """The curvature that comes of working in a variance's logarithm, which the average information leaves out.
+
+    It is minus the gradient. Without it, steps swing to and fro about a variance that the readings would make zero.
+    Far from the optimum it would only shorten good steps, so it is capped near the most that the priors can balance.
+    """
+    bend = np.clip(-likelihood_gradient, 0, _MOST_BEND)
+    bend[KERNEL] = 0
+    return bend
 
 
 def _newton_step(gradient: FloatArray, curvature: FloatArray) -> FloatArray:

@@ -12,7 +12,8 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy.linalg import blas, cholesky, lapack
+from scipy.linalg import blas, lapack
+from scipy.sparse import csr_array
 
 from fusion.links import Links, Sources
 from fusion.model.joint.effects import Effects
@@ -71,7 +72,7 @@ class Factor:
         self._white_design = self._whiten(layout.effects.design)
         self._prior_sigmas = np.sqrt(layout.effects.prior_variances(parameters))
         scaled = self._white_design * self._prior_sigmas
-        root = cholesky(scaled.T @ scaled + np.eye(scaled.shape[1]), lower=True, check_finite=False)
+        root = np.linalg.cholesky(scaled.T @ scaled + np.eye(scaled.shape[1]))
         self.effects_root = self._prior_sigmas[:, None] * lapack.dtrtri(root, lower=True)[0].T
         """R, where RRᵀ is the effects' posterior covariance."""
         local = sum(
@@ -140,10 +141,11 @@ class Factor:
         stacked = np.column_stack(patterns)
         total = np.zeros((group.max() + 1, len(patterns), len(patterns)))
         for whitener, block in zip(self._whiteners, self.layout.blocks, strict=True):
-            order = np.argsort(group[block.rows], kind="stable")
-            rows = block.rows[order]
-            groups, starts = np.unique(group[rows], return_index=True)
-            white = np.add.reduceat(stacked[rows][:, :, None] * whitener.T[order][:, None], starts)
+            groups, member = np.unique(group[block.rows], return_inverse=True)
+            cells = len(patterns) * member[:, None] + np.arange(len(patterns))
+            starts = len(patterns) * np.arange(len(member) + 1)
+            sums = csr_array((stacked[block.rows].ravel(), cells.ravel(), starts)).T
+            white = (sums @ whitener.T).reshape(len(groups), len(patterns), -1)
             total[groups] += white @ white.mT
         reach = self._precision_times(self.layout.effects.design @ self.effects_root)
         order = np.argsort(group, kind="stable")

@@ -14,7 +14,8 @@ from rdz.arrays import BoolArray, FloatArray, IntArray
 
 _MOST_ROWS_INVERTED_WHOLE = 96
 _BAND_ROWS = 16
-_VECTORS_A_STEP = 192
+_STEP_BYTES = 1536
+"""Vectors are taken so many at a time that an element of each fills this, which keeps the work in the cache."""
 _MOST_GRAM_ROWS_BY_ELEMENT = 6
 
 
@@ -58,6 +59,14 @@ def inverted(lower: FloatArray) -> FloatArray:
     return lower
 
 
+def lower_gram(lower: FloatArray) -> FloatArray:
+    """Lᵀ · L for a lower triangular L."""
+    product = lapack.dlauum(lower, lower=True)[0]
+    product = product.T + product
+    np.fill_diagonal(product, product.diagonal() / 2)
+    return product
+
+
 def gram(vectors: FloatArray) -> FloatArray:
     """The inner products among the rows at each place: rows × rows × places, from rows × elements × places."""
     if len(vectors) <= _MOST_GRAM_ROWS_BY_ELEMENT:
@@ -70,16 +79,17 @@ class FewQuadraticForms:
     """xᵀ · M · x for a few matrices M and many vectors x. Each M is folded into a triangle, and taken in bands."""
 
     def __init__(self, matrices: FloatArray) -> None:
-        self._count, size = matrices.shape[:2]
+        (self._count, size), self._type = matrices.shape[:2], matrices.dtype
         folded = np.tril(matrices) + np.tril(matrices.mT, -1)
         edges = np.linspace(0, size, -(-size // _BAND_ROWS) + 1).astype(int)
         self._bands = [(start, end, folded[:, start:end, :end].reshape(-1, end)) for start, end in pairwise(edges)]
 
     def __call__(self, vectors: FloatArray) -> FloatArray:
         """Matrices by vectors, from a vector in each column."""
-        total = np.zeros((self._count, vectors.shape[1]))
-        for first in range(0, vectors.shape[1], _VECTORS_A_STEP):
-            part, sums = vectors[:, first : first + _VECTORS_A_STEP].copy(), total[:, first : first + _VECTORS_A_STEP]
+        total = np.zeros((self._count, vectors.shape[1]), self._type)
+        step = _STEP_BYTES // self._type.itemsize
+        for first in range(0, vectors.shape[1], step):
+            part, sums = vectors[:, first : first + step].astype(self._type), total[:, first : first + step]
             for start, end, band in self._bands:
                 sums += np.einsum(
                     "kip,ip->kp", (band @ part[:end]).reshape(self._count, end - start, -1), part[start:end]
@@ -95,23 +105,26 @@ class ManyQuadraticForms:
         shift, row = np.ogrid[: size // 2 + 1, :size]
         column = (row + shift) % size
         # The diagonal is its own mirror image, and so is the shift by half the size.
-        repeats = 1 + (2 * shift % size == 0)
+        repeats = (1 + (2 * shift % size == 0)).astype(matrices.dtype)
         self._weights = ((matrices[:, row, column] + matrices[:, column, row]) / repeats).reshape(len(matrices), -1)
 
     def __call__(self, vectors: FloatArray) -> FloatArray:
         size, count = vectors.shape
-        total = np.empty((len(self._weights), count))
-        for first in range(0, count, _VECTORS_A_STEP):
-            part = vectors[:, first : first + _VECTORS_A_STEP]
+        total, step = np.empty((len(self._weights), count)), _STEP_BYTES // self._weights.itemsize
+        for first in range(0, count, step):
+            part = vectors[:, first : first + step].astype(self._weights.dtype)
             wrapped = np.concatenate([part, part[: size // 2]]).ravel()
             # Each row is the whole part, shifted by one more element of the vectors.
             shifted = as_strided(wrapped, (size // 2 + 1, part.size), (part[0].nbytes, part.itemsize))
             products = (shifted * shifted[0]).reshape(-1, part.shape[1])
-            total[:, first : first + _VECTORS_A_STEP] = self._weights @ products
+            total[:, first : first + step] = self._weights @ products
         return total
 
 
-def quadratic_forms(matrices: FloatArray) -> FewQuadraticForms | ManyQuadraticForms:
-    """Whichever is faster for this many matrices of this size."""
+QuadraticForms = FewQuadraticForms | ManyQuadraticForms
+
+
+def quadratic_forms(matrices: FloatArray) -> QuadraticForms:
+    """Whichever is faster for this many matrices of this size. They work in the precision of the matrices."""
     count, size = matrices.shape[:2]
     return FewQuadraticForms(matrices) if 2 * count < size else ManyQuadraticForms(matrices)

@@ -9,10 +9,9 @@ and their covariance for about the cost of one.
 This is universal kriging. β is the effects' posterior mean, x their terms at the place, K the local covariance of the
 readings y, and k their covariance with the place.
 
-Working arrays have the places along their last axis, where numpy is fast.
+Arrays that are worked on by element have the places along their last axis, where numpy is fast.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -23,12 +22,23 @@ from fusion.links import Links, directions
 from fusion.model.joint.effects import SHARED
 from fusion.model.joint.likelihood import Factor, Solution
 from fusion.model.joint.local_covariance import LocalCovariance, distinct_places
-from fusion.model.joint.matrices import gram, inverted, packed, packed_positions, quadratic_forms
-from fusion.model.joint.neighbourhoods import Neighbourhoods
+from fusion.model.joint.matrices import (
+    QuadraticForms,
+    gram,
+    inverted,
+    lower_gram,
+    packed,
+    packed_positions,
+    quadratic_forms,
+)
+from fusion.model.joint.neighbourhoods import MOST_EXACT_LINKS, Neighbourhoods
 from fusion.model.joint.parameters import Parameters, log_distances_m
 from rdz.arrays import FloatArray, IntArray
 
 _CACHED_KRIGERS = 24
+_LEAST_MAP_PLACES = 512
+_MOST_ROUNDING = 0.1
+"""The bound on a variance's rounding, as a share of the nugget. The usual rounding is far under its bound."""
 
 
 class Sites:
@@ -67,6 +77,7 @@ class Kriger:
         self._factor, self.rows, self._sites = factor, rows, Sites(links, rows)
         self._loadings = self._sites.loadings(parameters)
         self._gather = self._sites.gather(self._loadings)
+        self._last_weights: tuple[Solution, FloatArray] | None = None
         local_covariance = LocalCovariance(links, factor.layout.effects, rows)
         self._root = inverted(local_covariance.root(local_covariance.correlations(parameters), factor.noise))
 
@@ -76,38 +87,60 @@ class Kriger:
 
     def weights(self, solution: Solution) -> FloatArray:
         """Fields by sites: the weights of the fields' means."""
-        return self._sites.weights(self._loadings, self._root @ solution.residuals_db[self.rows] @ self._root)
+        last = self._last_weights
+        if last is None or last[0] is not solution:
+            scores = self._root @ solution.residuals_db[self.rows] @ self._root
+            last = self._last_weights = solution, self._sites.weights(self._loadings, scores)
+        return last[1]
 
     @cached_property
     def effect_weights(self) -> FloatArray:
-        """Fields and independent errors of the effects, by sites: how the fields' means make up for each error."""
+        """Sites by fields and independent errors of the effects: how the fields' means make up for each error."""
         errors = self._factor.layout.effects.design[self.rows] @ self._factor.effects_root
         weights = self._gather @ (self._root.T @ (self._root @ errors))
         sites = len(self._sites.places_m)
-        return weights.reshape(self._sites.fields, sites, -1).mT.reshape(-1, sites)
+        return weights.reshape(self._sites.fields, sites, -1).swapaxes(0, 1).reshape(sites, -1)
 
     def slopes(self, correlations: FloatArray) -> FloatArray:
-        """Fields by links by places: how the fields' means move with each residual."""
-        return self._link_weights().mT @ correlations
+        """Places by fields by links: how the fields' means move with each residual."""
+        return (correlations.T @ self._link_weights()).swapaxes(0, 1)
 
     def _link_weights(self) -> FloatArray:
         """Fields by sites by links."""
-        return (self._gather @ (self._root.T @ self._root)).reshape(self._sites.fields, -1, len(self.rows))
+        return (self._gather @ lower_gram(self._root)).reshape(self._sites.fields, -1, len(self.rows))
 
-    @cached_property
-    def _forms(self) -> Callable[[FloatArray], FloatArray]:
+    def _form_matrices(self) -> FloatArray:
         """What is explained of the covariance of two fields is a quadratic form in the correlations."""
         fields, sites = self._sites.fields, len(self._sites.places_m)
         matrices = [
             (self._gather[field * sites :] @ weights.T).reshape(fields - field, sites, sites)
             for field, weights in enumerate(self._link_weights())
         ]
-        return quadratic_forms(np.concatenate(matrices))
+        return np.concatenate(matrices)
+
+    @cached_property
+    def _forms(self) -> QuadraticForms:
+        return quadratic_forms(self._form_matrices())
+
+    @cached_property
+    def _forms_for_maps(self) -> QuadraticForms:
+        """The forms in single precision, which is twice as fast, wherever its rounding is lost beside the nugget.
+
+        Only a small model has them, whose covariance has a term in single precision already.
+        """
+        if len(self._factor.layout.links) > MOST_EXACT_LINKS:
+            return self._forms
+        matrices, at_sites = self._form_matrices(), self.correlations(self._sites.places_m)
+        rounding = np.finfo(np.float32).eps * np.sum(np.abs(matrices).max(axis=0) @ at_sites * at_sites, axis=0).max()
+        is_negligible = rounding < _MOST_ROUNDING * self._factor.parameters.nugget
+        return quadratic_forms(matrices.astype(np.float32) if is_negligible else matrices)
 
     def explained(self, correlations: FloatArray) -> FloatArray:
         """How much of the fields' covariance the links account for: a packed matrix in each place's column."""
         fields = self._sites.fields
-        if 2 * fields * correlations.shape[1] > len(self.rows):
+        if correlations.shape[1] >= _LEAST_MAP_PLACES:
+            return self._forms_for_maps(correlations)
+        if 8 * fields * correlations.shape[1] > len(self.rows):
             return self._forms(correlations)
         # For so few places, the quadratic forms would not repay their making.
         white = self._root @ (self._loadings.T[:, :, None] * correlations[self._sites.site])
@@ -140,10 +173,22 @@ class PlaceDesign:
         """Sources by alternatives by places, from effects by alternatives."""
         return coefficients[self._columns].mT @ self._terms
 
-    def shadowing(self, fields: FloatArray, places: IntArray | slice = slice(None)) -> FloatArray:
+    def trend_by_place(self, coefficients: FloatArray) -> FloatArray:
+        """The same as places by sources by alternatives."""
+        return (self._terms.mT @ coefficients[self._columns]).swapaxes(0, 1)
+
+    def field_weights(self) -> FloatArray:
+        """Places by sources by fields: the weight of each field in each source's shadowing."""
+        sources, _, places = self._east.shape
+        weights = np.zeros((places, sources, 2 + sources))
+        weights[..., 0], weights[..., 1] = self._east[:, 0].T, self._north[:, 0].T
+        weights[:, np.arange(sources), 2 + np.arange(sources)] = 1
+        return weights
+
+    def shadowing(self, fields: FloatArray) -> FloatArray:
         """Sources by alternatives by places, from fields by alternatives by places, in the fields' precision."""
-        total = self._east[..., places].astype(fields.dtype, copy=False) * fields[0]
-        total += self._north[..., places].astype(fields.dtype, copy=False) * fields[1]
+        total = self._east.astype(fields.dtype, copy=False) * fields[0]
+        total += self._north.astype(fields.dtype, copy=False) * fields[1]
         total += fields[2:]
         return total
 
@@ -180,32 +225,37 @@ class Prediction:
                 (kriger, slice(None) if whole else places, shares, kriger.correlations(places_m[places]))
             )
 
-    def _blended(self, weights_of: Callable[[Kriger], FloatArray], width: int) -> FloatArray:
-        """Fields by `width` by places: each neighbourhood's weights times its correlations, by its share."""
-        if len(self._parts) == 1:
-            kriger, _, _, correlations = self._parts[0]
-            return (weights_of(kriger) @ correlations).reshape(self._fields, width, self._count)
-        total = np.zeros((self._count, self._fields * width))
-        for kriger, places, shares, correlations in self._parts:
-            total[places] += (shares * correlations).T @ weights_of(kriger).T
-        return total.T.copy().reshape(self._fields, width, self._count)
-
     def mean_db(self, solution: Solution) -> FloatArray:
         """The mean path gain: places by sources."""
-        fields = self._blended(lambda kriger: kriger.weights(solution), 1)
-        return (self.place_design.trend(solution.coefficients[:, None]) + self.place_design.shadowing(fields))[:, 0].T
+        fields = np.zeros((self._count, self._fields))
+        for kriger, places, shares, correlations in self._parts:
+            fields[places] += shares[:, None] * (correlations.T @ kriger.weights(solution).T)
+        shadowing_db = self.place_design.shadowing(fields.T.copy()[:, None])
+        return (self.place_design.trend(solution.coefficients[:, None]) + shadowing_db)[:, 0].T
 
     def covariance(self) -> FloatArray:
         """The error covariance of shadowing and the effects together: places by sources by sources."""
-        design, root = self.place_design, self._factor.effects_root
+        design = self.place_design
         left = np.repeat(packed(self._prior_covariance())[:, None], self._count, axis=1)
         for kriger, places, shares, correlations in self._parts:
             left[:, places] -= shares * kriger.explained(correlations)
         covariance = design.shadowing(design.shadowing(left[packed_positions(self._fields)]).swapaxes(0, 1))
-        errors = design.shadowing(self._blended(lambda kriger: kriger.effect_weights, root.shape[1]))
-        errors -= design.trend(root)
-        covariance += gram(errors)
-        return np.moveaxis(covariance, 2, 0)
+        errors = self._effect_errors()
+        return np.moveaxis(covariance, 2, 0) + errors @ errors.mT
+
+    def _effect_errors(self) -> FloatArray:
+        """Places by sources by independent errors of the effects: what the fields' means leave of each error."""
+        root = self._factor.effects_root
+        if len(self._parts) == 1:
+            kriger, _, _, correlations = self._parts[0]
+            made_up = correlations.T @ kriger.effect_weights
+        else:
+            made_up = np.zeros((self._count, self._fields * root.shape[1]))
+            for kriger, places, shares, correlations in self._parts:
+                made_up[places] += (shares * correlations).T @ kriger.effect_weights
+        errors = self.place_design.field_weights() @ made_up.reshape(self._count, self._fields, root.shape[1])
+        errors -= self.place_design.trend_by_place(root)
+        return errors
 
     def _prior_covariance(self) -> FloatArray:
         """The covariance of the fields at one place."""
@@ -215,11 +265,11 @@ class Prediction:
         return covariance
 
     def slopes(self) -> Slopes:
-        design = self._factor.layout.effects.design
-        by_effect = np.moveaxis(self.place_design.trend(np.eye(design.shape[1])), 2, 0).copy()
+        design, field_weights = self._factor.layout.effects.design, self.place_design.field_weights()
+        by_effect = self.place_design.trend_by_place(np.eye(design.shape[1])).copy()
         local: list[tuple[IntArray | slice, IntArray, FloatArray]] = []
         for kriger, places, shares, correlations in self._parts:
-            slopes = np.moveaxis(self.place_design.shadowing(kriger.slopes(shares * correlations), places), 2, 0).copy()
+            slopes = field_weights[places] @ kriger.slopes(shares * correlations)
             by_effect[places] -= slopes @ design[kriger.rows]
             local.append((places, kriger.rows, slopes))
         return Slopes(local, by_effect, self._factor.coefficient_slopes())

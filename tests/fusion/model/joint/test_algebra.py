@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.linalg import cho_factor, cho_solve
+from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 from scipy.stats import multivariate_normal, truncnorm
 
@@ -16,7 +17,7 @@ from fusion.model.joint.effects import SHARED
 from fusion.model.joint.fitting import condition, fit_parameters
 from fusion.model.joint.likelihood import Factor, Layout
 from fusion.model.joint.neighbourhoods import Block
-from fusion.model.joint.parameters import Parameters
+from fusion.model.joint.parameters import Parameters, Prior
 from fusion.model.joint.prediction import Prediction, Predictor
 from rdz.geometry import Grid, at_height
 from rdz.zone.schema import Simulation
@@ -174,6 +175,30 @@ def test_a_grid_equals_its_points(large):
     whole, some = large.predict(places_m), large.predict(places_m[::487])
     np.testing.assert_allclose(whole.power_db[::487], some.power_db, atol=1e-9)
     np.testing.assert_allclose(whole.covariance[::487], some.covariance, atol=1e-9)
+
+
+@pytest.mark.parametrize("spread", [1, 0], ids=["shadowed", "constant"])
+def test_a_small_models_map_loses_nothing_to_rounding_even_at_the_sensors(spread):
+    links = Trial.on_a_ring(Simulation(seed=1), 36).links
+    model = fit(replace(links, gain_db=spread * links.gain_db, variance=spread * links.variance))
+    places_m = np.vstack([links.rx_m[::3], at_height(Grid(-700, -700, 40, 35, 35).centres(), 2)])
+    whole, some = model.predict(places_m), model.predict(places_m[::6])
+    np.testing.assert_allclose(whole.power_db[::6], some.power_db, atol=1e-9)
+    np.testing.assert_allclose(whole.sigma_db[::6], some.sigma_db, rtol=1e-4)
+
+
+def test_a_fit_reaches_the_optimum_in_a_few_steps(monkeypatch):
+    """The paper's world has no nugget and no shadowing of a source's own, so some variances tend to zero."""
+    links, factors = Trial.on_a_ring(Simulation(seed=2), 18).links, []
+    monkeypatch.setattr(fitting, "Factor", lambda *arguments: factors.append(Factor(*arguments)) or factors[-1])
+    fitted, prior = fit_parameters(links).factor, Prior.for_layout(links)
+
+    def depth(logs):
+        factor = Factor(fitted.layout, Parameters.from_logs(logs), links.variance)
+        return -factor.solve(links.gain_db).log_likelihood - prior.log_density(logs)
+
+    assert depth(np.log(fitted.parameters)) - minimize(depth, np.log(fitted.parameters)).fun < 0.03
+    assert len(factors) <= 8
 
 
 def test_a_map_has_no_seams(large):
