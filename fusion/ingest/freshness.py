@@ -52,7 +52,8 @@ class Freshness:
         is_fresh = -CLOCK_TOLERANCE_S <= age_s < self._life_s
         waited_s = 0.0 if arrived_s is None else now.steady_s - arrived_s
         if not is_fresh and -CLOCK_TOLERANCE_S <= age_s - waited_s < self._life_s:
-            return ReportTime(time_s, None, f"fusion was busy, and it went stale in a wait of {waited_s:,.0f} s")
+            late = f"it was {age_s - waited_s:,.1f} s old when it came, and fusion was busy for {waited_s:,.1f} s more"
+            return ReportTime(time_s, None, late)
         if time_s != report.time or (report.fusion_time is None and not is_fresh):
             error_s = -age_s if report.fusion_time is None else report.time - time_s
             self._errors_s[sensor_id] = error_s, now.steady_s + self._life_s

@@ -158,6 +158,11 @@ def _may_be_on_air(row: TransmitterRow) -> bool:
 def _after_a_stop(name: str, row: TransmitterRow) -> str:
     if not row.permit.by_operator:
         return f"{name}: fusion has not yet acted on the stop. Give it again, and check fusion's log."
+    if row.stop == "on_air" and row.power_dbm is None:
+        return (
+            f"{name} is ordered off and says that it is off, but the sensors' latest reports still show it. "
+            "Give the stop again to check. If they still do, switch it off at the source."
+        )
     if row.stop == "on_air":
         return f"{name} is ordered off, but is STILL ON THE AIR: the sensors hear it. Switch it off at the source."
     if row.power_dbm is None:
