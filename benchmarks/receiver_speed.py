@@ -18,7 +18,7 @@ from scipy.signal import correlate
 
 from benchmarks.released import release
 from benchmarks.scenes import CASES, COUNT, MAX_OFFSET_HZ, RATE_HZ, Case, Scene, default_pilots
-from benchmarks.timing import heading, median_seconds, peak_megabytes, row
+from benchmarks.timing import heading, peak_megabytes, row
 from rdz.arrays import ComplexArray, FloatArray
 from rdz.pilots.waveform import Pilot
 from rdz.zone.commands import init
@@ -96,7 +96,9 @@ def node_megabytes() -> float:
 def main() -> None:
     scene = Scene(CASES["Equal powers"], default_pilots(3), 0)
     samples = scene.capture()
-    peer_s = median_seconds(lambda: grid_search(samples, scene.pilots), 3)
+    start = time.process_time()
+    grid_search(samples, scene.pilots)
+    peer_s = time.process_time() - start
     print(f"The grid search takes {peer_s * 1e3:.0f} ms for {CAPTURE_S * 1e3:.0f} ms of samples.")
     with release() as options, timer(**options) as released, timer() as today:
         for pilots, title in ((3, "Three pilots"), (4, "With a fourth absent")):
