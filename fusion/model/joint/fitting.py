@@ -19,6 +19,7 @@ from rdz.arrays import FloatArray
 
 _MOST_STEPS = 40
 _LONGEST_STEP = 2.0
+_LINKS_FOR_A_START = 400
 _MOST_BEND = 0.5
 _SETTLED_SIGMAS = 0.02
 
@@ -34,12 +35,12 @@ class Fit:
 def fit_parameters(links: Links, start: Parameters | None = None) -> Fit:
     layout = _layout_of(links)
     if not layout.is_fitted:
-        # Whole blocks, from all over the layout, keep the near pairs that tell shadowing from noise.
-        count = len(layout.blocks) * MOST_FITTED_LINKS * 4 // (5 * len(links))
-        chosen = [layout.blocks[i] for i in np.linspace(0, len(layout.blocks) - 1, max(count, 1)).astype(int)]
-        rows = np.concatenate([block.rows[block.given :] for block in chosen])[:MOST_FITTED_LINKS]
-        part = fit_parameters(links.take(rows), start)
+        part = fit_parameters(_sample(layout, MOST_FITTED_LINKS), start)
         return Fit(*_conditioned(layout, part.factor.parameters, *first_guess(links)), part.log_covariance)
+    if start is None and len(links) >= 6 * _LINKS_FOR_A_START:
+        # The first, long steps need few links.
+        sample = _sample(layout, _LINKS_FOR_A_START)
+        start = fit_parameters(sample).factor.parameters if (sample.bound == MEASURED).any() else None
     prior = Prior.for_layout(links)
     logs = prior.centre if start is None else np.log(start)
     factor, solution = _conditioned(layout, Parameters.from_logs(logs), *first_guess(links), rounds=4)
@@ -80,6 +81,13 @@ def _layout_of(links: Links) -> Layout:
             "no pilot is detected on any link, and upper bounds alone give no level. Check the transmitters."
         )
     return Layout(links)
+
+
+def _sample(layout: Layout, most_links: int) -> Links:
+    """Whole blocks, from all over the layout. They keep the near pairs that tell shadowing from noise."""
+    count = len(layout.blocks) * most_links * 4 // (5 * len(layout.links))
+    chosen = [layout.blocks[i] for i in np.linspace(0, len(layout.blocks) - 1, max(count, 1)).astype(int)]
+    return layout.links.take(np.concatenate([block.rows[block.given :] for block in chosen])[:most_links])
 
 
 def _bend(likelihood_gradient: FloatArray) -> FloatArray:

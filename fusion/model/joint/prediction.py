@@ -14,6 +14,7 @@ Arrays that are worked on by element have the places along their last axis, wher
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -36,6 +37,8 @@ from fusion.model.joint.parameters import Parameters, log_distances_m
 from rdz.arrays import FloatArray, IntArray
 
 _CACHED_KRIGERS = 24
+_LEAST_MAIN_SHARE = 0.4
+"""Of the largest share at a place."""
 _LEAST_MAP_PLACES = 512
 _MOST_ROUNDING = 0.1
 """The bound on a variance's rounding, as a share of the nugget. The usual rounding is far under its bound."""
@@ -163,7 +166,8 @@ class PlaceDesign:
 
     def __init__(self, factor: Factor, places_m: FloatArray, one_slope: bool) -> None:
         self._effects = factor.layout.effects
-        sources_m = factor.layout.links.sources.positions_m[:, None]
+        # With each coordinate contiguous, the geometry is faster.
+        sources_m, places_m = factor.layout.links.sources.positions_m[:, None], np.asfortranarray(places_m)
         self._terms = self._effects.terms(sources_m, places_m, one_slope).mT
         self._east, self._north = np.moveaxis(directions(sources_m, places_m), -1, 0)[:, :, None].copy()
         own = self._effects.own_columns(np.arange(len(sources_m)))
@@ -209,6 +213,15 @@ class Slopes:
         return total
 
 
+class _Part(NamedTuple):
+    """One neighbourhood's part in a prediction."""
+
+    kriger: Kriger
+    places: IntArray | slice
+    shares: FloatArray
+    correlations: FloatArray
+
+
 class Prediction:
     """The kriging at some places, kept so that new values give new means by a few matrix products."""
 
@@ -222,8 +235,29 @@ class Prediction:
             kriger = predictor.kriger(neighbourhood)
             whole = len(places) == len(places_m)
             self._parts.append(
-                (kriger, slice(None) if whole else places, shares, kriger.correlations(places_m[places]))
+                _Part(kriger, slice(None) if whole else places, shares, kriger.correlations(places_m[places]))
             )
+
+    def _main_parts(self) -> list[_Part]:
+        """The neighbourhoods that count most at each place, with shares that still vary continuously.
+
+        Neighbourhoods agree closely on the covariance, which is the costly part, so it is blended from fewer of them.
+        """
+        if len(self._parts) <= 1:
+            return self._parts
+        least, total, main = np.zeros(self._count), np.zeros(self._count), []
+        for _, places, shares, _ in self._parts:
+            least[places] = np.maximum(least[places], _LEAST_MAIN_SHARE * shares)
+        for _, places, shares, _ in self._parts:
+            total[places] += np.maximum(shares - least[places], 0)
+        for kriger, places, shares, correlations in self._parts:
+            excess = (shares - least[places]) / total[places]
+            if (kept := excess > 0).all():
+                main.append(_Part(kriger, places, excess, correlations))
+            elif kept.any():
+                chosen = np.arange(self._count)[places][kept]
+                main.append(_Part(kriger, chosen, excess[kept], correlations.compress(kept, axis=1)))
+        return main
 
     def mean_db(self, solution: Solution) -> FloatArray:
         """The mean path gain: places by sources."""
@@ -235,23 +269,22 @@ class Prediction:
 
     def covariance(self) -> FloatArray:
         """The error covariance of shadowing and the effects together: places by sources by sources."""
-        design = self.place_design
+        design, parts = self.place_design, self._main_parts()
         left = np.repeat(packed(self._prior_covariance())[:, None], self._count, axis=1)
-        for kriger, places, shares, correlations in self._parts:
+        for kriger, places, shares, correlations in parts:
             left[:, places] -= shares * kriger.explained(correlations)
         covariance = design.shadowing(design.shadowing(left[packed_positions(self._fields)]).swapaxes(0, 1))
-        errors = self._effect_errors()
+        errors = self._effect_errors(parts)
         return np.moveaxis(covariance, 2, 0) + errors @ errors.mT
 
-    def _effect_errors(self) -> FloatArray:
+    def _effect_errors(self, parts: list[_Part]) -> FloatArray:
         """Places by sources by independent errors of the effects: what the fields' means leave of each error."""
         root = self._factor.effects_root
-        if len(self._parts) == 1:
-            kriger, _, _, correlations = self._parts[0]
-            made_up = correlations.T @ kriger.effect_weights
+        if len(parts) == 1:
+            made_up = parts[0].correlations.T @ parts[0].kriger.effect_weights
         else:
             made_up = np.zeros((self._count, self._fields * root.shape[1]))
-            for kriger, places, shares, correlations in self._parts:
+            for kriger, places, shares, correlations in parts:
                 made_up[places] += (shares * correlations).T @ kriger.effect_weights
         errors = self.place_design.field_weights() @ made_up.reshape(self._count, self._fields, root.shape[1])
         errors -= self.place_design.trend_by_place(root)

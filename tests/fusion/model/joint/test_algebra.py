@@ -144,9 +144,12 @@ def test_parameters_from_blocks_or_from_a_part_are_close_to_exact(monkeypatch):
         for module in (fitting, likelihood):
             patched.setattr(module, "MOST_FITTED_LINKS", 800)
         part = fit_parameters(links)
+    with monkeypatch.context() as patched:
+        patched.setattr(fitting, "_LINKS_FOR_A_START", 200)
+        started_on_a_sample = fit_parameters(links)
     monkeypatch.setattr(neighbourhoods, "MOST_EXACT_LINKS", 10_000)
     exact = fit_parameters(links)
-    for approximate, errors in ((blocks, 1), (part, 2)):
+    for approximate, errors in ((blocks, 1), (started_on_a_sample, 1), (part, 2)):
         apart = np.log(approximate.factor.parameters) - np.log(exact.factor.parameters)
         assert np.all(np.abs(apart) < errors * np.sqrt(np.diag(approximate.log_covariance)))
 
