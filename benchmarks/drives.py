@@ -1,6 +1,7 @@
 """Simulated drive tests."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from fusion.links import Links, Sources
 from rdz.geometry import at_height
 from rdz.zone.schema import Simulation
 from sim_backend.trials import Trial, survey_of
+from tests.support import write_survey
 
 _STEP_M = 12.0
 _FADING_DB = 2.0
@@ -40,3 +42,10 @@ def with_ends_exchanged(links: Links) -> Links:
         tx_m=links.rx_m,
         rx_m=links.tx_m,
     )
+
+
+def write_drive(path: Path, links: Links) -> Path:
+    """A survey file with a time for each row, which an end that moves needs."""
+    headings, *rows = write_survey(path, links).read_text().splitlines()
+    path.write_text("\n".join([f"time,{headings}", *(f"{second},{row}" for second, row in enumerate(rows)), ""]))
+    return path
