@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 from pydantic_core import to_json
 
+from benchmarks.released import release
 from benchmarks.timing import heading, row
 from benchmarks.zones import mosquitto, ring_zone
 from fusion.record.schema import path_of
@@ -82,18 +83,21 @@ class Field:
         ]
         return sum(pages) * 4096 / 1e6
 
-    def stored(self) -> int:
+    def stored(self, before_seq: int) -> int:
         with closing(sqlite3.connect(path_of(self.zone))) as database:
-            return int(database.execute("SELECT count(*) FROM readings").fetchone()[0])
+            return int(database.execute("SELECT count(*) FROM readings WHERE seq < ?", (before_seq,)).fetchone()[0])
 
 
 @contextmanager
-def _field(sensors: int, sources: int, receivers: dict[str, Any] = _RECEIVERS) -> Iterator[Field]:
+def _field(sensors: int, sources: int, receivers: dict[str, Any] = _RECEIVERS, **options: Any) -> Iterator[Field]:
+    """`options` are for fusion's process."""
     with TemporaryDirectory() as folder, mosquitto(Path(folder)) as broker:
         zone = ring_zone(Path(folder), sensors, sources, broker=str(broker.address), receivers=receivers)
         topics = Topics(zone.name)
         wanted = (topics.model, topics.fusion_health, topics.map, topics.receiver("r0"), topics.permit(ANY))
-        fusion = subprocess.Popen([sys.executable, "-m", "rdz", "fusion", zone.path], stderr=subprocess.DEVNULL)
+        fusion = subprocess.Popen(
+            [sys.executable, "-m", "rdz", "fusion", zone.path], stderr=subprocess.DEVNULL, **options
+        )
         try:
             with Connection(zone.broker, tuple(topic.name for topic in wanted)) as connection:
                 field = Field(zone, connection, fusion.pid)
@@ -157,9 +161,11 @@ def _load(field: Field, seconds: int, per_s: float) -> bool:
     sent, waiting = field.sent, max(health["waiting"] for _, health in field.heard["fusion/health"])
     gap_s = np.diff([at_s for at_s, _ in field.heard["receiver/r0"]]).max()
     sensors = min(model["sensors"] for _, model in field.heard["fusion/model"])
-    skipped = field.heard["fusion/health"][-1][1]["skipped"] - field.heard["fusion/health"][0][1]["skipped"]
-    time.sleep(2)
-    behind = sent - field.stored()
+    first, *_, last = (health for _, health in field.heard["fusion/health"])
+    skipped, maps = last.get("skipped", 0) - first.get("skipped", 0), len(field.heard["fusion/map"])
+    # Routine readings are committed within 5 s.
+    field.play(6, count := len(field.zone.sensors))
+    behind = sent // count * count - field.stored(sent // count)
     row(
         per_s,
         seconds,
@@ -168,10 +174,10 @@ def _load(field: Field, seconds: int, per_s: float) -> bool:
         waiting,
         gap_s,
         sensors,
-        len(field.heard["fusion/map"]),
+        maps,
         " ".join(f"{m:.0f}" for m in megabytes),
     )
-    return not behind and gap_s < 2
+    return not (behind or skipped) and gap_s < 2 and sensors == count
 
 
 def soak() -> None:
@@ -182,12 +188,15 @@ def soak() -> None:
 
 
 def rates() -> None:
-    heading(*_LOAD)
-    with _field(1000, 10) as field:
-        field.await_model()
-        for per_s in range(1250, 6000, 250):
-            if not _load(field, 30, per_s):
-                return
+    """This release and then 0.1, each until it no longer stores and uses every report."""
+    with release() as released:
+        for options, least_per_s in (({}, 2000), (released, 1500)):
+            heading(*_LOAD)
+            with _field(1000, 10, **options) as field:
+                field.await_model()
+                for per_s in range(least_per_s, 6000, 500):
+                    if not _load(field, 20, per_s):
+                        break
 
 
 def page() -> None:
