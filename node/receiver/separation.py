@@ -30,6 +30,8 @@ _NEGLIGIBLE_MISFIT = 0.05
 """A misfit under this share of the residual is not worth a refit."""
 _SPOILING_MISFIT = 0.2
 """One over this share has spoiled the fits of weaker pilots too."""
+_NEGLIGIBLE_BIAS = 0.01
+"""A share of a pilot's power: 0.04 dB."""
 _MAX_COMPONENTS = 3
 _LEAST_PEAK = 50.0
 """Over the mean of the delay profile, for a fit that no search has confirmed. Chance gives about 12."""
@@ -209,9 +211,14 @@ class Separation:
             if is_disturbed or (first.path_misfit if is_plain else first.misfit) > _NEGLIGIBLE_MISFIT * left:
                 for part in parts:
                     self._refine(part)
-            elif gains_are_stale or first.misfit > _NEGLIGIBLE_MISFIT * left:
+            elif gains_are_stale or first.misfit > _NEGLIGIBLE_MISFIT * left or (is_plain and self._is_biased(first)):
                 first.refine_gain(self.residual.activity())
                 self.residual.changed()
+
+    def _is_biased(self, part: Component) -> bool:
+        """Whether its power has gained or lost by a chance likeness to a pilot that was subtracted after it."""
+        error = 2 * float(np.vdot(part.samples, self.residual.samples).real) / len(part.samples)
+        return abs(error) > _NEGLIGIBLE_BIAS * part.power
 
     def _has_settled(self, name: str, before: float) -> bool:
         """The fit of a long pilot converges so fast that its next step would be a hundredth of its last."""

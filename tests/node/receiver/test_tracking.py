@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.scenes import COUNT, RATE_HZ, default_pilots
+from benchmarks.scenes import CASES, COUNT, RATE_HZ, Scene, default_pilots
 from node import Receiver
 from node.receiver.periodicity import find_periodicity
 from node.receiver.search import Search
@@ -128,3 +128,11 @@ def test_the_bound_from_periodicity_holds_whatever_the_drift_and_the_fading(dopp
         found = find_periodicity(template, (pilot + white_noise(0, COUNT, generator)).astype(np.complex64))
         assert found.bound > np.mean(np.abs(pilot) ** 2)
         assert found.is_plausible or doppler_hz
+
+
+def test_a_chance_likeness_between_equal_pilots_does_not_bias_them():
+    scene = Scene(CASES["A tone 30 dB over a pilot, and DC"], default_pilots(3, "79-"), seed=79)
+    receiver = Receiver(scene.pilots, RATE_HZ, 45e3)
+    for _ in range(2):
+        powers_db = [source.power_db for source in receiver.measure(scene.capture()).sources.values()]
+        assert powers_db == pytest.approx(scene.case.powers_db, abs=0.07)
