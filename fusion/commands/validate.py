@@ -23,7 +23,7 @@ def validate(
     epsg: EpsgFlag = None,
     json: JsonFlag = False,
 ) -> None:
-    """Leave out one sensor at a time, and see how well each method predicts its readings.
+    """Leave sensors out, and see how well each method predicts their readings.
 
     Example: `rdz validate survey.csv --plot validation.png`
 
