@@ -8,7 +8,9 @@ DEBIAN_PACKAGES := mosquitto mosquitto-clients gdal-bin libiio0 gcc g++ libc6-de
 demo: $(VENV)/.installed
 	$(BIN)/rdz demo $(ARGS)
 
+# Tests start rdz hundreds of times. Where Python may not write bytecode, each start would compile it again.
 test: $(VENV)/.installed-dev debian-packages
+	$(BIN)/python -m compileall -q rdz node fusion sim_backend
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist worksteal $(ARGS)
 
 quick: $(VENV)/.installed-dev

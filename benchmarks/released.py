@@ -1,5 +1,6 @@
 """Release 0.1, from the git history, as a peer."""
 
+import compileall
 import os
 import pickle
 import subprocess
@@ -19,6 +20,10 @@ def release() -> Iterator[dict[str, Any]]:
     with TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", COMMIT], cwd=Path(__file__).parents[1])
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        # Where Python may not write bytecode, each start would compile the source again.
+        for name in ("rdz", "node", "fusion", "sim_backend"):
+            for root in (Path(folder), Path(__file__).parents[1]):
+                compileall.compile_dir(root / name, quiet=1)
         yield {"cwd": folder, "env": os.environ | {"PYTHONPATH": folder}}
 
 
