@@ -83,7 +83,7 @@ def warn_of_stray_readings(
             return
     _, own, sizes = np.unique(source[rows], return_inverse=True, return_counts=True)
     x, y = (one - (np.bincount(own, one) / sizes)[own] for one in (np.log10(distance_m[rows]), gain_db[rows]))
-    errors_db = y - x * (x @ y) / max(x @ x, 1e-9)
+    errors_db = y - x * (x @ y) / max(float(x @ x), 1e-9)
     errors_db = np.abs(errors_db - np.median(errors_db))
     if len(strays := np.flatnonzero(errors_db > max(_STRAY_DB, _STRAY_SIGMAS * 1.48 * np.median(errors_db)))):
         shown = listed([f"{values[one]:g} on line {table.lines[rows[one]]}" for one in strays])
