@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.drives import with_ends_exchanged
 from benchmarks.field import FOLDER
 from fusion import read_survey
 from fusion.links import Links, Sources
@@ -22,16 +23,7 @@ def powder_walk() -> Links:
     links = read_survey(FOLDER / "surveys" / "powder_recip_nov23.csv", _CAMPUS).links
     count = len(links.sensor_ids)
     places_m = links.rx_m[np.unique(links.sensor, return_index=True)[1]]
-    return replace(
-        links,
-        sources=Sources(links.sensor_ids, places_m, np.full(count, np.nan)),
-        sensor_ids=links.sources.ids,
-        calibration_sigma_db=np.full(len(links.sources.ids), np.nan),
-        source=links.sensor,
-        sensor=links.source,
-        tx_m=links.rx_m,
-        rx_m=links.tx_m,
-    )
+    return replace(with_ends_exchanged(links), sources=Sources(links.sensor_ids, places_m, np.full(count, np.nan)))
 
 
 def powder_stationary() -> Links:

@@ -11,6 +11,6 @@ class StartError(InputError):
     """A fault in the zone file that a daemon finds at its start. Starting it again cannot help."""
 
 
-def listed(names: Sequence[str]) -> str:
-    """For a message: the first eight, and a count of the rest."""
-    return ", ".join(names[:8]) + (f" and {len(names) - 8:,} more" if len(names) > 8 else "")
+def listed(names: Sequence[str], most: int = 8, between: str = ", ") -> str:
+    """For a message: the first few, and a count of the rest."""
+    return between.join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")

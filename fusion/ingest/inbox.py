@@ -16,6 +16,7 @@ from fusion.ingest.stops import EVERYONE, Stops
 from fusion.ingest.throttle import Throttle
 from fusion.ingest.transmitters import TransmitterLog
 from fusion.record.journal import Journal
+from fusion.record.memory import LOST
 from rdz.clock import Moment
 from rdz.errors import InputError
 from rdz.messages import Acceptance, Accepted, Health, Order, Report, StopsInForce
@@ -56,7 +57,7 @@ class Inbox:
         self.sensors = Sensors(zone, self.transmitters, remembered)
         self.stops = Stops(remembered.get("orders", {}))
         self._published_stops: dict[str, Order] | None = None
-        if remembered.get("lost"):
+        if remembered.get(LOST):
             self.stops.presume_a_stop(now.wall_s)
             journal.remember({"orders": self.stops.memory()})
         self.acks = Acknowledger(zone, publish)

@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from itertools import groupby
 
+from rdz import errors
+
 NOT_RECORDED = "not recorded"
 
 
@@ -44,8 +46,8 @@ def shortened(text: str, letters: int) -> str:
 
 
 def listed(texts: Iterable[str], most: int, between: str = ", ") -> str:
-    items = list(dict.fromkeys(texts))
-    return between.join(items[:most]) + f" and {len(items) - most:,} more" * (len(items) > most)
+    """Each text once."""
+    return errors.listed(list(dict.fromkeys(texts)), most, between)
 
 
 def in_turn(texts: Iterable[str], most: int = 3) -> str:

@@ -2,7 +2,6 @@
 
 import time
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
 
 from rdz.errors import InputError, listed
@@ -57,13 +56,6 @@ def release(zone: Path, /, *, id: str | None = None, all: bool = False, json: Js
     _order(Excerpt(zone), id, all, Order(stop=False), json)
 
 
-@dataclass(frozen=True)
-class _Answer:
-    rows: dict[str, TransmitterRow]
-    """Fusion's view of the transmitters that were ordered."""
-    has_come: bool
-
-
 def _order(zone: Excerpt, transmitter_id: str | None, everyone: bool, order: Order, as_json: bool) -> None:
     if everyone == (transmitter_id is not None):
         raise InputError("give either --id TRANSMITTER or --all.")
@@ -79,21 +71,21 @@ def _order(zone: Excerpt, transmitter_id: str | None, everyone: bool, order: Ord
         if transmitter_id is not None:
             _check_known(zone, transmitter_id, connection, topics)
         _send(connection, topic, order)
-        answer = _answer(connection, topics, transmitter_id, order.stop, _period_s(zone))
+        rows = _answer(connection, topics, transmitter_id, order.stop, _period_s(zone))
     if as_json:
-        stopped = {name: row.permit.by_operator for name, row in answer.rows.items()}
-        on_air = {name: _may_be_on_air(row) for name, row in answer.rows.items()}
+        stopped = {name: row.permit.by_operator for name, row in (rows or {}).items()}
+        on_air = {name: _may_be_on_air(row) for name, row in (rows or {}).items()}
         print_json({"ordered": "stop" if order.stop else "release", "stopped": stopped, "on_air": on_air})
-    elif not answer.has_come:
+    elif rows is None:
         then = (
             "Nothing is known of what is on the air" if order.stop else "Release again if the stop outlasts its return"
         )
         print(f"The broker holds the order, but no fusion daemon of zone {address.name} has answered. {then}.")
         print("While fusion is down, permits lapse. If it is running, check `name` and `broker` in the zone file.")
-    elif not answer.rows:
+    elif not rows:
         print(f"The broker holds the order, but fusion knows no transmitter {transmitter_id}. Check the id.")
     else:
-        for name, row in answer.rows.items():
+        for name, row in rows.items():
             print(_after_a_stop(name, row) if order.stop else _after_a_release(name, row))
 
 
@@ -141,14 +133,16 @@ def _next_table(
     return None
 
 
-def _answer(connection: Connection, topics: Topics, transmitter_id: str | None, stop: bool, period_s: float) -> _Answer:
-    """Waits until the order has had its whole effect, or the time is up."""
-    answer, deadline_s = _Answer({}, False), time.monotonic() + 1 + 3 * period_s + _GOING_OFF_S
+def _answer(
+    connection: Connection, topics: Topics, transmitter_id: str | None, stop: bool, period_s: float
+) -> dict[str, TransmitterRow] | None:
+    """Fusion's view of those ordered, once the order has had its effect or the time is up. None if it is silent."""
+    rows, deadline_s = None, time.monotonic() + 1 + 3 * period_s + _GOING_OFF_S
     while table := _next_table(connection, topics, deadline_s):
-        answer = _Answer({n: row for n, row in table.transmitters.items() if transmitter_id in (None, n)}, True)
-        if all(row.permit.by_operator == stop and not (stop and _may_be_on_air(row)) for row in answer.rows.values()):
+        rows = {name: row for name, row in table.transmitters.items() if transmitter_id in (None, name)}
+        if all(row.permit.by_operator == stop and not (stop and _may_be_on_air(row)) for row in rows.values()):
             break
-    return answer
+    return rows
 
 
 def _may_be_on_air(row: TransmitterRow) -> bool:

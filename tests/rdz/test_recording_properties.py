@@ -11,19 +11,18 @@ from contextlib import suppress
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from rdz import InputError
 from rdz.recording import RAW_FORMATS, open_recording
+from tests.properties import cases
 from tests.recorders import WAV_KINDS, binary_auxi, chunk, stored, wav, xml_auxi
 
 RATE_HZ, CENTER_HZ = 2.048e6, 915.15e6
 SIGNAL = 0.5 * np.exp(2j * np.pi * np.random.default_rng(0).random(300))
 DATATYPES = {"u8": "cu8", "i8": "ci8", "i16": "ci16_le", "u16": "cu16_le", "i32": "ci32_le", "f32": "cf32_le"}
-QUICK = settings(
-    max_examples=80, derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
-)
+QUICK = cases(80)
 
 
 def tarred(files):

@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 
 from rdz.arrays import FloatArray
-from rdz.errors import InputError
+from rdz.errors import InputError, listed
 from rdz.zone.outlines.shape import Point, Shape
 
 log = logging.getLogger(__name__)
@@ -150,8 +150,7 @@ def _only_plain_one(path: Path, candidates: list[_Candidate]) -> _Candidate:
 
 
 def _listed(candidates: list[_Candidate]) -> str:
-    more = len(candidates) - _MOST_LISTED
-    return ", ".join(map(str, candidates[:_MOST_LISTED])) + (f" and {more:,} more" if more > 0 else "")
+    return listed([*map(str, candidates)], _MOST_LISTED)
 
 
 def _closed(path: Path, line: _Candidate) -> list[Point]:

@@ -9,11 +9,12 @@ import numpy as np
 import pyproj
 import pytest
 import shapely
-from hypothesis import HealthCheck, given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from rdz import InputError, load_zone
 from rdz.zone.outlines import read_outline
+from tests.properties import cases
 
 ZONE = """\
 version: 1
@@ -170,7 +171,7 @@ def test_any_damage_gives_an_outline_or_an_input_error(shapefile, tmp_path):
     originals |= {path: path.read_bytes() for path in (*shapefile, tmp_path / "a.kmz")}
     pieces = st.binary(max_size=8) | st.sampled_from([b"nan", b"1e999", b"null", b"[]", b",", b" ", b"\xff" * 4])
 
-    @settings(max_examples=150, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
+    @cases(150)
     @given(st.sampled_from(list(originals)), st.floats(0, 1), pieces, st.none() | st.integers(0, 40), st.booleans())
     def check(path, share, piece, removed, is_named):
         content, at = originals[path], int(share * len(originals[path]))
