@@ -79,7 +79,8 @@ class Connection:
         self._subscribed: tuple[str, ...] = ()
         self._unanswered: dict[int | None, list[str]] = {}
         self._status, self._most_bytes = status, most_bytes
-        self._inbox: queue.SimpleQueue[Delivery] = queue.SimpleQueue()
+        # A SimpleQueue is faster, but waits for ever if a signal's handler outlasts its timeout.
+        self._inbox: queue.Queue[Delivery] = queue.Queue(MAX_WAITING)
         # paho's own queue refuses the newest message when full, so it gets only what can be sent now.
         self._outbox: OrderedDict[str | int, tuple[str, bytes, bool]] = OrderedDict()
         self._retained: dict[str, bytes] = {}
@@ -274,7 +275,7 @@ class Connection:
             self._changed.notify_all()
 
     def _on_message(self, _client: paho.Client, _data: Any, message: paho.MQTTMessage) -> None:
-        if self._inbox.qsize() >= MAX_WAITING and self.receive(0):
+        if self._inbox.full() and self.receive(0):
             self.dropped += 1
         payload = bytes(message.payload[: self._most_bytes + 1])
         self._inbox.put_nowait(Delivery(message.topic, payload, bool(message.retain), time.monotonic()))

@@ -7,7 +7,7 @@ import pytest
 from rdz.messages import Report
 from rdz.mqtt import Connection
 from rdz.topics import Topics
-from tests.support import next_message, wait_until
+from tests.support import NO_BROKER, next_message, wait_until
 
 TOPICS = Topics("field")
 REPORTS, STATUS = TOPICS.report("s1"), TOPICS.node_status("s1")
@@ -98,3 +98,15 @@ def test_messages_come_again_after_an_error_has_ended_pahos_thread(mosquitto, li
         wait_until(lambda: crashes)
         listener.publish(topic, b"{}")
         assert connection.receive(20)
+
+
+def test_a_wait_ends_even_if_a_signals_handler_outlasts_it():
+    script = f"""
+import signal, time
+from rdz.mqtt import BrokerAddress, Connection
+connection = Connection(BrokerAddress.parse({NO_BROKER!r}))
+signal.signal(signal.SIGALRM, lambda *_: time.sleep(0.4))
+signal.setitimer(signal.ITIMER_REAL, 0.1)
+assert connection.receive(0.3) is None
+"""
+    subprocess.run([sys.executable, "-c", script], check=True, timeout=30)
