@@ -26,7 +26,7 @@ from rdz.messages.results import (
     RiskState,
     ZoneSummary,
 )
-from rdz.messages.transmitters import Acceptance, Accepted, Order, Permit, StopsInForce, TransmitterState
+from rdz.messages.transmitters import Acceptance, Accepted, Order, Permit, StopsInForce, TransmitterState, read_order
 
 __all__ = [
     "LEVELS",
@@ -61,4 +61,5 @@ __all__ = [
     "TransmitterState",
     "ZoneSummary",
     "format_time",
+    "read_order",
 ]

@@ -1,10 +1,16 @@
 """What transmitters say of themselves, their permits, and operators' orders."""
 
+import json
+import re
 from typing import Any, Literal
 
 from pydantic import Field, computed_field, model_validator
 
+from rdz.errors import InputError
 from rdz.messages.base import Decibels, Message, Metres
+
+_LONGEST_REASON = 200
+_START_OF_REASON = re.compile(r'"reason"\s*:\s*"((?:[^"\\]|\\["\\/bfnrt]|\\u[0-9a-fA-F]{4}){0,1000})')
 
 
 class TransmitterState(Message):
@@ -54,7 +60,7 @@ class Order(Message):
     """An operator's stop, or its release."""
 
     stop: bool
-    reason: str = Field("", max_length=200)
+    reason: str = Field("", max_length=_LONGEST_REASON)
 
 
 class StopsInForce(Message):
@@ -80,3 +86,36 @@ class Accepted(Message):
     """How many were being held at their past."""
     backgrounds: int
     """How many sensors' unexplained power now counts as background."""
+
+
+def read_order(payload: bytes) -> Order | None:
+    """Whatever could mean stop is a stop, and only a well-formed release releases.
+
+    An empty payload, which withdraws what the broker has retained, gives None. A malformed release raises `InputError`.
+    Anything else that does not decode is an undated stop.
+    """
+    if not payload:
+        return None
+    try:
+        return Order.decode(payload)
+    except InputError:
+        if _json_object(payload).get("stop") is False:
+            raise
+    return Order(stop=True, reason=_salvaged_reason(payload))
+
+
+def _json_object(payload: bytes) -> dict[str, Any]:
+    """Empty if the payload is anything else."""
+    try:
+        value = json.loads(payload)
+    except (ValueError, RecursionError):
+        return {}
+    return value if isinstance(value, dict) else {}
+
+
+def _salvaged_reason(payload: bytes) -> str:
+    # No parser gives the start of a document that is cut off or broken further on.
+    found = _START_OF_REASON.search(payload.decode(errors="ignore"))
+    reason: str = json.loads(f'"{found[1]}"', strict=False) if found else ""
+    # A lone surrogate could be neither published nor recorded.
+    return reason.encode(errors="ignore").decode()[:_LONGEST_REASON]
