@@ -31,8 +31,10 @@ def roles_of(zone: Zone) -> dict[str, Role]:
             _names(topics.node_status(name), topics.report(name), topics.health(name), topics.probe(name)),
         )
     for name in zone.transmitters:
+        # Only an advisory one follows the stops, but any may become advisory without a new access list.
         roles[f"tx-{name}"] = Role(
-            _names(topics.permit(name)), _names(topics.transmitter_state(name), topics.experiment(name))
+            _names(topics.permit(name), topics.order_for_all, topics.order(name), topics.stops),
+            _names(topics.transmitter_state(name), topics.experiment(name)),
         )
     return roles
 
