@@ -104,6 +104,31 @@ def read_order(payload: bytes) -> Order | None:
     return Order(stop=True, reason=_salvaged_reason(payload))
 
 
+def read_stop_in_force(payload: bytes, transmitter_id: str) -> Order | None:
+    """One transmitter's stop, or the stop of all, from fusion's copy.
+
+    A copy that does not decode is a stop, unless it plainly names only others. Then it raises `InputError`.
+    """
+    if not payload:
+        return None
+    targets = transmitter_id, "*"
+    try:
+        stops = StopsInForce.decode(payload).stops
+    except InputError:
+        named = _json_object(payload).get("stops")
+        if isinstance(named, dict) and named.keys().isdisjoint(targets):
+            raise
+        return Order(stop=True, reason="fusion's copy of the stops cannot be read")
+    return next((stops[target] for target in targets if target in stops and stops[target].stop), None)
+
+
+def could_mean_stop(payload: bytes) -> bool:
+    """Of a permit that does not decode. All could, but an empty one and one that plainly says to send."""
+    keys = _json_object(payload)
+    says_to_send = keys.get("action") in ("continue", "reduce", "move") and not keys.get("by_operator")
+    return bool(payload) and not says_to_send
+
+
 def _json_object(payload: bytes) -> dict[str, Any]:
     """Empty if the payload is anything else."""
     try:

@@ -1,4 +1,4 @@
-"""One transmitter's connection to fusion: permits come in, and its state goes out."""
+"""One transmitter's connection to fusion: permits and stops come in, and its state goes out."""
 
 import logging
 import math
@@ -8,8 +8,9 @@ from typing import Any, Self
 
 from rdz import clock
 from rdz.errors import InputError
-from rdz.messages import Permit, TransmitterState
-from rdz.mqtt import Connection
+from rdz.messages import Permit, TransmitterState, read_order
+from rdz.messages.transmitters import could_mean_stop, read_stop_in_force
+from rdz.mqtt import Connection, Delivery
 from rdz.permits.gate import Gate, Grant
 from rdz.topics import Topics
 from rdz.zone.values import Zone
@@ -18,6 +19,8 @@ log = logging.getLogger(__name__)
 
 _SECONDS_BETWEEN_REPEATS = 30.0
 """An unchanged state is sent again with a new date, which settles any doubt that fusion has of its age."""
+_START_WAIT_S = 2.0
+"""For the broker's retained stops. MQTT does not mark the last of them, so only a permit cuts the wait short."""
 
 
 def check_bandwidth(bandwidth_hz: float | None) -> float | None:
@@ -32,7 +35,13 @@ class PermitLink:
         # Where a beacon sends the pilot, the experiment beside it speaks on a topic of its own.
         beside_beacon = zone.transmitters[transmitter_id].radio and not is_beacon
         self._topic = (topics.experiment if beside_beacon else topics.transmitter_state)(transmitter_id)
-        self.connection = Connection(zone.broker, (topics.permit(transmitter_id).name,))
+        self._topics, self._permit_topic = topics, topics.permit(transmitter_id)
+        # An advisory transmitter sends without fusion, so it must also learn of stops without fusion.
+        self.gate.is_starting = is_advisory = zone.transmitters[transmitter_id].advisory
+        stops = (topics.order_for_all, topics.order(transmitter_id), topics.stops) if is_advisory else ()
+        # Permits are last, so that what is retained comes before the first of them.
+        self.connection = Connection(zone.broker, tuple(topic.name for topic in (*stops, self._permit_topic)))
+        self._start_ends_s = math.inf
         self.position = zone.transmitters[transmitter_id].position
         self.bandwidth_hz = bandwidth_hz
         """None leaves the zone file's."""
@@ -42,6 +51,7 @@ class PermitLink:
         self._complained_s = self._said_s = -math.inf
 
     def __enter__(self) -> Self:
+        self._start_ends_s = clock.now().steady_s + _START_WAIT_S
         self.connection.__enter__()
         return self
 
@@ -49,21 +59,45 @@ class PermitLink:
         self.connection.__exit__(None, None, None)
 
     def next_grant(self, timeout_s: float) -> Grant | None:
-        """Waits until a permit comes or lapses, or the time is up."""
-        left_s = self.gate.expires_s - clock.now().steady_s
+        """Waits until a permit or a stop comes, a permit lapses, or the time is up."""
+        left_s = (self._start_ends_s if self.gate.is_starting else self.gate.expires_s) - clock.now().steady_s
         delivery = self.connection.receive(min(timeout_s, left_s) if left_s > 0 else timeout_s)
         for _ in range(1000):
             if delivery is None:
                 break
-            now = clock.now()
-            try:
-                self.gate.offer(Permit.decode(delivery.payload), delivery.retained, now)
-            except InputError as error:
-                if now.steady_s > self._complained_s + 60:
-                    self._complained_s = now.steady_s
-                    log.warning("%s ignored a permit: %s.", self._id, error)
+            self._take(delivery, clock.now())
             delivery = self.connection.receive(0)
+        if delivery:
+            # It has left the queue, and may be a stop.
+            self._take(delivery, clock.now())
+        elif clock.now().steady_s >= self._start_ends_s:
+            self.gate.is_starting = False
         return self.gate.grant(clock.now())
+
+    def _take(self, delivery: Delivery, now: clock.Moment) -> None:
+        is_permit = delivery.topic == self._permit_topic.name
+        try:
+            if is_permit:
+                self._take_permit(delivery, now)
+            elif delivery.topic == self._topics.stops.name:
+                self.gate.follow(delivery.topic, read_stop_in_force(delivery.payload, self._id), now)
+            else:
+                self.gate.follow(delivery.topic, read_order(delivery.payload), now)
+        except InputError as error:
+            if now.steady_s > self._complained_s + 60:
+                self._complained_s = now.steady_s
+                what = "a permit" if is_permit else f"a message on {delivery.topic}"
+                log.warning("%s ignored %s: %s.", self._id, what, error)
+
+    def _take_permit(self, delivery: Delivery, now: clock.Moment) -> None:
+        try:
+            permit = Permit.decode(delivery.payload)
+        except InputError as error:
+            if not could_mean_stop(delivery.payload):
+                raise
+            self.gate.stop(f"a permit that cannot be read may be a stop: {error}", now)
+        else:
+            self.gate.offer(permit, delivery.retained, now)
 
     @contextmanager
     def changing_to(self, grant: Grant | None) -> Iterator[None]:
