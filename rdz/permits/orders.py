@@ -1,5 +1,6 @@
 """`rdz stop` and `rdz release`. They need only `name` and `broker` from the zone file."""
 
+import sys
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -22,6 +23,7 @@ def stop(zone: Path, /, *, id: str | None = None, all: bool = False, reason: str
     """Stop one transmitter or all, until `rdz release`, and say which have gone off the air.
 
     The stop outlives a restart. A mistake in the zone file does not hinder it, unless it is in `name` or `broker`.
+    The exit status is 0 only if fusion confirms that the stop is in force.
 
     Example: `rdz stop zone.yaml --all --reason "the observatory rang"`
 
@@ -87,6 +89,8 @@ def _order(zone: Excerpt, transmitter_id: str | None, everyone: bool, order: Ord
     else:
         for name, row in rows.items():
             print(_after_a_stop(name, row) if order.stop else _after_a_release(name, row))
+    if order.stop and not (rows and all(row.permit.by_operator for row in rows.values())):
+        sys.exit(1)
 
 
 def _checked(transmitter_id: str) -> str:

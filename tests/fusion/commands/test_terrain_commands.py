@@ -239,4 +239,7 @@ def test_nodes_and_transmitters_need_neither_the_files_nor_rasterio(write_zone, 
                 next_message(listener, f"rdz/field/{topic}", timeout_s=30)
             finally:
                 process.terminate()
-    subprocess.run([*start, "stop", zone, "--all", "--reason", "test"], check=True, timeout=60)
+    stop = subprocess.run(
+        [*start, "stop", zone, "--all", "--reason", "test"], check=False, timeout=60, capture_output=True, text=True
+    )
+    assert (stop.returncode, "The broker holds the order, but no fusion" in stop.stdout) == (1, True)
