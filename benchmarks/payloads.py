@@ -87,7 +87,7 @@ def settled_loop(air: Air, seed: int, folder: Path) -> ClosedLoop:
 
 
 def _named(loop: ClosedLoop) -> set[str]:
-    return {one.place for one in loop.monitor.protector.alerts.active.values() if one.kind == "overpower"}
+    return {one.place for one in loop.monitor.diagnosis.alerts.active.values() if one.kind == "overpower"}
 
 
 def _world(name: str, seed: int, has_stranger: bool) -> dict[str, Any]:
@@ -115,7 +115,7 @@ def _world(name: str, seed: int, has_stranger: bool) -> dict[str, Any]:
         for _ in range(WATCHED):
             loop.run()
             named |= _named(loop)
-            kinds |= {one.kind for one in loop.monitor.protector.alerts.active.values()}
+            kinds |= {one.kind for one in loop.monitor.diagnosis.alerts.active.values()}
     return {
         "errors_db": errors_db,
         "holds": holds,

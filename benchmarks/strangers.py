@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from benchmarks.zones import RADIUS_M, ring_zone
+from fusion.diagnosis.stranger import locate_stranger
 from fusion.estimation.coverage import Coverage, planned_links
-from fusion.estimation.stranger import locate_stranger
 from fusion.links import AT_MOST, MEASURED, Links, Sources
 from fusion.model.propagation.physics import Physics
 from fusion.targets import Targets

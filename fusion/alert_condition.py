@@ -26,11 +26,11 @@ class AlertCondition:
 
 
 def possible_alert_ids(zone: Zone) -> list[str]:
-    sensors = list(zone.sensors)
+    sensors, scheduled = list(zone.sensors), [name for name, one in zone.receivers.items() if one.schedule]
     places: dict[str, Iterable[str]] = {
         "leakage": zone.limits,
         "stray": zone.limits,
-        "schedule": [name for name, receiver in zone.receivers.items() if receiver.schedule],
+        "schedule": [name for name, one in zone.limits.items() if one.hours or name in scheduled],
         "permit": zone.transmitters,
         "pilot": zone.transmitters,
         "outside": zone.transmitters,
@@ -48,5 +48,6 @@ def possible_alert_ids(zone: Zone) -> list[str]:
         "duplicate": [*sensors, "fusion"],
         "zone": sensors,
         "record": ["fusion"],
+        "checker": ["fusion"],
     }
     return [f"{kind}.{place}" for kind, names in places.items() for place in names]

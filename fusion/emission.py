@@ -19,3 +19,5 @@ class Emission:
     position: Position
     width_hz: float
     """What it occupies. That is never less than the sensors' sample rate, which its pilot may fill."""
+    experiment_at: Position | None = None
+    """Where an experiment says that it is, whose pilot a beacon at `position` sends."""

@@ -12,6 +12,8 @@ from rdz.zone.hours import Hours
 from rdz.zone.schema import BOUNDARY, Protection
 from rdz.zone.values import Zone
 
+NEARBY_M = 120.0
+"""A sensor this near to a receiver bears on it more than the others do."""
 _BOUNDARY_POINTS = 180
 _AREA_EDGE_POINTS = 48
 _AREA_CELLS = 10
@@ -39,7 +41,7 @@ class Targets:
         self.all: list[Target] = []
         self.channel = zone.channel
         self.places_m = np.zeros((0, 3))
-        self._timezone = ZoneInfo(zone.timezone)
+        self.timezone = ZoneInfo(zone.timezone)
         self._scheduled = {name for name, receiver in zone.receivers.items() if receiver.schedule}
         for name, receiver in zone.receivers.items():
             xy_m = _over(receiver.area, zone) if receiver.area else receiver.position.xyz[None, :2]
@@ -66,7 +68,7 @@ class Targets:
         return np.array(
             [
                 (t.name not in free if t.name in self._scheduled else not t.hours)
-                or any(h.hold(when, self._timezone) for h in t.hours for when in times_s)
+                or any(h.hold(when, self.timezone) for h in t.hours for when in times_s)
                 for t in self.all
             ],
             bool,

@@ -1,7 +1,9 @@
 """The two clocks that daemons go by."""
 
+import os
 import time
 from dataclasses import dataclass
+from pathlib import Path
 
 CLOCK_TOLERANCE_S = 2.0
 """How far two machines' clocks may differ."""
@@ -13,6 +15,14 @@ class Moment:
 
     wall_s: float
     steady_s: float
+
+
+def boot() -> str:
+    """Names the steady clock, which begins anew when the machine does. Only Linux tells when that was."""
+    try:
+        return Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+    except OSError:
+        return f"process {os.getpid()}"
 
 
 def now() -> Moment:

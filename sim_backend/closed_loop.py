@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import Any
 
 from fusion.daemon.monitor import Monitor
@@ -10,6 +11,7 @@ from fusion.model.methods import Method
 from fusion.record.journal import Journal
 from fusion.record.store import Row
 from rdz.clock import Moment
+from rdz.errors import InputError
 from rdz.messages import Message, Permit, Report, TransmitterState
 from rdz.mqtt import Delivery
 from rdz.permits.gate import Gate, Grant
@@ -51,6 +53,7 @@ class ClosedLoop:
         self._stored = {key: json.dumps(value) for key, value in (remembered or {}).items()}
         self._retained: dict[str, bytes] = {}
         self._announced: dict[str, dict[str, Any]] = {}
+        self._boot = f"simulated at {start_s}"
         self.start_fusion(zone)
 
     def start_fusion(self, zone: Zone) -> None:
@@ -58,7 +61,7 @@ class ClosedLoop:
         remembered = {key: json.loads(text) for key, text in self._stored.items()}
         journal = self._journal or Journal(self._store)
         self.monitor = Monitor(
-            zone, self._method, self.publish, self._start_worker, journal, remembered, self.now, self._maps
+            zone, self._method, self.publish, self._start_worker, journal, remembered, self.now, self._maps, self._boot
         )
         self.is_down = False
         for topic, payload in self._retained.items():
@@ -72,7 +75,8 @@ class ClosedLoop:
     def publish(self, topic: Topic[Any], message: Message | bytes) -> None:
         self.published[topic.name.removeprefix(f"{self.topics.root}/")] = message
         if isinstance(message, Permit) and (name := self.topics.permit(ANY).id_in(topic.name)) in self.gates:
-            self.gates[name].offer(message, False, self.now)
+            with suppress(InputError):
+                self.gates[name].offer(message, False, self.now)
 
     def deliver(self, topic: Topic[Any], message: Message) -> None:
         payload = message.encode()

@@ -9,15 +9,15 @@ from typing import Annotated, Any
 import numpy as np
 from cyclopts import Parameter, validators
 
-from fusion.ingest.inbox import Inbox
+from fusion.estimation.estimator import site_of
 from fusion.ingest.observations import Observations
+from fusion.ingest.resumption import resume
+from fusion.kernel.exposure import Exposure, Plan
+from fusion.planning.allowance import allowances
 from fusion.planning.basis_text import basis_fields, basis_line
 from fusion.planning.newcomer import NewcomerBounds, newcomer_bounds
-from fusion.protection.allowance import allowances
-from fusion.protection.exposure import Exposure, Plan
 from fusion.record.journal import Journal
 from fusion.record.schema import path_of, reading
-from fusion.targets import Targets
 from rdz import clock
 from rdz.errors import InputError
 from rdz.geometry import Position
@@ -73,11 +73,12 @@ def allowance(
     except ValueError as error:
         raise InputError(f"--bandwidth-hz: {error}") from error
     loaded = load_zone(zone)
-    targets, position = Targets(loaded), _position(loaded, (x, y), (lat, lon), height_m)
+    site, position = site_of(loaded), _position(loaded, (x, y), (lat, lon), height_m)
+    targets, now = site.targets, clock.now()
     if not targets.all:
         raise InputError(f"{zone}: has no limit to keep. Add a receiver, or limit_dbm to the boundary.")
     memory = _memory(loaded, database)
-    observations = Inbox(loaded, Journal(lambda *_: None), memory, clock.now()).observe(clock.now())
+    observations = resume(site, Journal(lambda *_: None), memory, now, lambda *_: None, "")[1].observe(now)
     bounds, emissions = newcomer_bounds(loaded, targets, observations, position), observations.emissions
     basis, warnings = _basis(bounds, memory), _warnings(observations)
     # One that is off now may come back, and one that is cut now is at what it last sent.
@@ -145,7 +146,7 @@ def _basis(bounds: NewcomerBounds, memory: dict[str, Any]) -> str:
 
 
 def _warnings(observations: Observations) -> list[str]:
-    held = sorted({link.sensor_id for link in observations.lost_links})
+    held = sorted({link.sensor for link in observations.evidence.lost})
     return [
         f"links of {', '.join(held[:8])} are held at their past. Permits may stay under this allowance until they "
         "return, or an operator runs `rdz accept`."

@@ -3,7 +3,6 @@
 import gc
 import sys
 import threading
-import time
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from typing import Any
@@ -16,9 +15,9 @@ from fusion.ingest.inbox import MOST_BYTES
 from fusion.model.methods import Method
 from fusion.record.journal import Journal
 from fusion.record.store import Store
-from rdz.clock import now
+from rdz.clock import boot, now
 from rdz.errors import InputError
-from rdz.messages import FusionHealth, Message
+from rdz.messages import FusionHealth, Message, Permit
 from rdz.mqtt import Connection, Publish
 from rdz.service import Progress
 from rdz.topics import Topic, Topics
@@ -47,24 +46,29 @@ def run_fusion(
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     topics = Topics(zone.name)
     connection = Connection(zone.broker, status=topics.fusion_status, most_bytes=MOST_BYTES)
+    # Orders and permits have a connection of their own. No flood of reports or maps delays them, in the broker or here,
+    # and no permit goes out while a stop could not come in.
+    urgent = Connection(zone.broker, most_bytes=MOST_BYTES)
+    urgent.arrival = connection.arrival = threading.Event()
 
     def publish(topic: Topic[Any], message: Message | bytes) -> None:
-        for listener in (connection.publish, *taps):
+        for listener in ((urgent if isinstance(message, Permit) else connection).publish, *taps):
             listener(topic, message)
 
     with ExitStack() as stack:
         store = stack.enter_context(closing(Store(zone)))
-        monitor = Monitor(zone, method, publish, ProcessWorker, Journal(store.write), store.memory, now())
+        monitor = Monitor(zone, method, publish, ProcessWorker, Journal(store.write), store.memory, now(), True, boot())
         stack.callback(monitor.estimator.close)
         store.on_stored, leadership = monitor.inbox.acks.stored, Leadership(topics, connection.publish, now())
         leftovers = monitor.publisher.leftovers
         if home_assistant:
             leftovers.keep_home_assistant_current()
         connection.subscriptions = (topics.claim.name, *monitor.inbox.subscriptions, *leftovers.subscriptions)
-        connection.streams = monitor.inbox.streams
+        connection.streams, urgent.subscriptions = monitor.inbox.streams, monitor.inbox.orders
         stack.enter_context(connection)
+        stack.enter_context(urgent)
         try:
-            _loop(zone, connection, publish, monitor, store, leadership, stop, progress)
+            _loop(zone, connection, urgent, publish, monitor, store, leadership, stop, progress)
         finally:
             if leadership.other_leader:
                 connection.leave_status_alone()
@@ -79,6 +83,7 @@ def run_fusion(
 def _loop(
     zone: Zone,
     connection: Connection,
+    urgent: Connection,
     publish: Publish,
     monitor: Monitor,
     store: Store,
@@ -89,10 +94,18 @@ def _loop(
     topics, inbox = Topics(zone.name), monitor.inbox
     # Retained stops and states, and a rival's answer, come before the first permits.
     connection.wait_until_ready(1)
+    urgent.wait_until_ready(1)
     leadership.claim(now())
-    due_s, collected_s = now().steady_s + 0.3, now().steady_s
+    collected_s = now().steady_s
+    due_s = free_s = collected_s + 0.3
+    assert connection.arrival
     while not (stop.is_set() or leadership.other_leader):
-        if now().steady_s >= due_s or inbox.is_urgent or monitor.estimator.has_first_fit:
+        connection.arrival.clear()
+        for _ in range(urgent.waiting):
+            if delivery := urgent.receive(0):
+                inbox.handle(delivery, now())
+        is_pressing = inbox.is_urgent and now().steady_s >= free_s
+        if now().steady_s >= due_s or is_pressing or monitor.estimator.has_first_fit:
             start = now()
             disk = [AlertCondition("record", "fusion", problem)] if (problem := store.problem) else []
             monitor.tick(start, (*disk, *leadership.conditions(start)))
@@ -107,10 +120,16 @@ def _loop(
                 collected_s = start.steady_s
                 gc.collect()
             # However long that took, reports get their turn before the next.
-            due_s = max(min(due_s, start.steady_s) + zone.period_s, now().steady_s + zone.period_s / 4)
+            end = now()
+            free_s = end.steady_s + min(end.steady_s - start.steady_s, zone.period_s / 4)
+            due_s = max(end.steady_s + monitor.seconds_until_due(end), free_s)
         inbox.waiting = connection.waiting
-        for _ in range(min(max(inbox.waiting, 1), _MESSAGES_IN_A_TURN)):
-            if delivery := connection.receive(min(due_s - time.monotonic(), _LONGEST_WAIT_S)):
+        if not inbox.waiting:
+            connection.arrival.wait(
+                min((min(due_s, free_s) if inbox.is_urgent else due_s) - now().steady_s, _LONGEST_WAIT_S)
+            )
+        for _ in range(min(connection.waiting, _MESSAGES_IN_A_TURN)):
+            if delivery := connection.receive(0):
                 if delivery.topic == topics.claim.name:
                     leadership.hear(delivery, now())
                 elif inbox.knows(delivery.topic) or not monitor.publisher.leftovers.hear(delivery):

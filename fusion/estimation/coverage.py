@@ -7,14 +7,12 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from fusion.links import MEASURED, Links, Sources, distances_m
-from fusion.targets import Targets
+from fusion.targets import NEARBY_M, Targets
 from rdz.arrays import BoolArray, FloatArray
 from rdz.geometry import Position
 from rdz.zone.schema import DEFAULT_CALIBRATION_SIGMA_DB
 from rdz.zone.values import Zone
 
-NEARBY_M = 120.0
-"""A sensor this near to a receiver bears on it more than the others do."""
 _LOCAL_M = 50.0
 """A sensor by itself covers places this near."""
 _LONGEST_STRETCH = 3.0
@@ -70,6 +68,12 @@ class Coverage:
     def nearby(self) -> set[str]:
         """The sensors near a receiver."""
         return set(self._apart_m)
+
+    @property
+    def has_own_sensor(self) -> BoolArray:
+        """For each place, whether a sensor that the law leaves out stands for it."""
+        columns = [self._apart_m[name] <= _LOCAL_M for name in self.remote]
+        return np.asarray(np.any([np.zeros(len(self._places_m), bool), *columns], axis=0))
 
     def fit_for_the_law(self, live: Links) -> Links:
         """The links that the model may rest on.

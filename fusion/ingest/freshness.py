@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from fusion.alert_condition import AlertCondition
-from fusion.ingest.sensors import FRESH_PERIODS
+from fusion.kernel.policy import Policy
 from rdz.clock import CLOCK_TOLERANCE_S, Moment
 from rdz.messages import Report
 
@@ -32,7 +32,7 @@ class _ClockLead:
 
 class Freshness:
     def __init__(self, period_s: float) -> None:
-        self._life_s = FRESH_PERIODS * period_s + CLOCK_TOLERANCE_S
+        self._life_s = Policy.for_period(period_s).fresh_s + CLOCK_TOLERANCE_S
         self._leads: dict[str, _ClockLead] = {}
         self._errors_s: dict[str, tuple[float, float]] = {}
         """The error of each clock that is wrong, with the steady time until which that counts as known."""
@@ -78,6 +78,9 @@ class Freshness:
             if now.steady_s < until_s:
                 how = "ahead of fusion's" if error_s > 0 else "behind fusion's, or its reports are late"
                 yield AlertCondition("clock", name, f"The clock of {name} is {abs(error_s):,.0f} s {how}.", periods=2)
+
+    def wrong_clocks(self, now: Moment) -> int:
+        return sum(now.steady_s < until_s for _, until_s in self._errors_s.values())
 
     def _lead_s(self, sensor_id: str, report: Report, now: Moment) -> float:
         if report.time > now.wall_s + CLOCK_TOLERANCE_S:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from fusion.alert_condition import AlertCondition
-from fusion.ingest.sensors import FRESH_PERIODS
+from fusion.kernel.policy import Policy
 from rdz.clock import Moment
 from rdz.messages import Report
 from rdz.zone.fingerprint import listen_alike
@@ -23,7 +23,7 @@ class _Identity:
 
 class Identities:
     def __init__(self, zone: Zone) -> None:
-        self._fingerprint, self._hold_s = zone.fingerprint, FRESH_PERIODS * zone.period_s
+        self._fingerprint, self._hold_s = zone.fingerprint, Policy.for_period(zone.period_s).fresh_s
         self._identities = {name: _Identity() for name in zone.sensors}
 
     def refusal_reason(self, sensor_id: str, report: Report, now: Moment) -> str | None:

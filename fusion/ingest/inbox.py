@@ -1,28 +1,30 @@
-"""The messages that come to fusion: checking them, and passing them on."""
+"""The messages that come to fusion: checking and dating them, and telling the kernel."""
 
 import logging
+import math
 from collections import Counter
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from fusion.ingest.acks import Acknowledger
 from fusion.ingest.freshness import Freshness
 from fusion.ingest.identities import Identities
 from fusion.ingest.observations import Observations
-from fusion.ingest.sensors import Sensors
+from fusion.ingest.reports import reading_of
 from fusion.ingest.states import States
-from fusion.ingest.stops import EVERYONE, Stops
 from fusion.ingest.throttle import Throttle
-from fusion.ingest.transmitters import TransmitterLog
+from fusion.kernel.events import Accept, Command, StopsRecalled
+from fusion.kernel.state import dump
+from fusion.kernel.step import Kernel
+from fusion.kernel.stops import EVERYONE, Orders
 from fusion.record.journal import Journal
-from fusion.record.memory import LOST
-from rdz.clock import Moment
+from rdz.clock import CLOCK_TOLERANCE_S, Moment
 from rdz.errors import InputError
-from rdz.messages import Acceptance, Accepted, Health, Order, Report, StopsInForce
+from rdz.messages import Acceptance, Accepted, Health, Order, Report, StopsInForce, read_order
 from rdz.mqtt import Delivery, Publish
 from rdz.topics import ANY, Topic, Topics
-from rdz.zone.values import Zone
 
 log = logging.getLogger(__name__)
 
@@ -45,21 +47,10 @@ class _Refusal(InputError):
 
 class Inbox:
     def __init__(
-        self,
-        zone: Zone,
-        journal: Journal,
-        remembered: Mapping[str, Any],
-        now: Moment,
-        publish: Publish = lambda *_: None,
+        self, kernel: Kernel, journal: Journal, remembered: Mapping[str, Any], now: Moment, publish: Publish
     ) -> None:
-        self._journal, topics = journal, Topics(zone.name)
-        self.transmitters = TransmitterLog(zone)
-        self.sensors = Sensors(zone, self.transmitters, remembered)
-        self.stops = Stops(remembered.get("orders", {}))
-        self._published_stops: dict[str, Order] | None = None
-        if remembered.get(LOST):
-            self.stops.presume_a_stop(now.wall_s)
-            journal.remember({"orders": self.stops.memory()})
+        self._kernel, self._journal, zone = kernel, journal, kernel.site.zone
+        topics = Topics(zone.name)
         self.acks = Acknowledger(zone, publish)
         self.healths: dict[str, Health] = {}
         self.reports = 0
@@ -68,20 +59,21 @@ class Inbox:
         """Fresh reports that were stored but not used, in order to catch up."""
         self.waiting = 0
         """Messages that have come and are not yet handled. The loop keeps it up to date."""
-        self.is_urgent = False
-        """Whether something has come that should not wait for the next period."""
+        self._latest: dict[str, Report] = {}
         self._freshness, self._identities = Freshness(zone.period_s), Identities(zone)
         self._any_reports = Throttle(_BACKLOG_PER_S + 10 / zone.period_s, 1000)
         self._fresh_reports, self._others = Throttle(10 / zone.period_s, 50), Throttle(10 + 2 / zone.period_s, 50)
         self._held: dict[str, Delivery] = {}
-        """The last of each state or order that came too often. Unlike a report, it may not be followed by another."""
+        """The last of each state or release that came too often. Unlike a report, it may not be followed by another."""
         self._complaints = Throttle(1 / _SECONDS_BETWEEN_COMPLAINTS, 1)
         self._all_complaints = Throttle(_MOST_COMPLAINTS / _SECONDS_BETWEEN_COMPLAINTS, _MOST_COMPLAINTS)
-        self._states = States(zone, self.transmitters, journal, remembered, now)
+        self.states = States(zone, remembered)
+        for name in zone.transmitters:
+            kernel.step(now, declaration := self.states.declaration(name, now))
+            journal.emission(name, declaration.emission, now.wall_s)
         self._zone, self._topics, self._publish = zone, topics, publish
         self._acceptance: Acceptance | None = None
         self.acceptances = 0
-        self._accepted_transmitters: frozenset[str] = frozenset()
         by_id: list[tuple[Topic[Any], Mapping[str, Any], _Take]] = [
             (topics.report(ANY), zone.sensors, self._take_report),
             (topics.health(ANY), zone.sensors, self._take_health),
@@ -95,7 +87,9 @@ class Inbox:
             topics.acceptance.name: (EVERYONE, self._take_acceptance, False),
         }
         """For each topic: whom it is about, what takes it, and whether it holds a state."""
-        self.subscriptions = (*self._routes, *(topic.name for topic, _, _ in by_id))
+        *self.subscriptions, for_one = (topic.name for topic, _, _ in by_id)
+        self.orders = (*self._routes, for_one)
+        """The operators' subscriptions, which must not wait behind the others."""
         for topic, names, take in by_id:
             before, _, after = topic.name.partition(ANY)
             self._routes |= {f"{before}{name}{after}": (name, take, topic.retained) for name in names}
@@ -108,17 +102,20 @@ class Inbox:
     def knows(self, topic_name: str) -> bool:
         return topic_name in self._routes
 
-    def memory(self) -> dict[str, Any]:
-        return {"orders": self.stops.memory()} | self._states.memory()
+    @property
+    def is_urgent(self) -> bool:
+        """Whether something has come that should not wait for the next period."""
+        return self._kernel.state.is_urgent
 
     def handle(self, delivery: Delivery, now: Moment) -> None:
         sender = ""
         try:
             name, take, is_state = self._route(delivery.topic)
             sender = delivery.topic
-            if len(delivery.payload) > MOST_BYTES:
+            is_stop = take == self._take_order and (order := read_order(delivery.payload)) and order.stop
+            if len(delivery.payload) > MOST_BYTES and not is_stop:
                 raise _Refusal("oversized", f"it is over the limit of {MOST_BYTES:,} bytes")
-            if not (self._others if is_state else self._any_reports).allows(sender, now.steady_s):
+            if not (is_stop or (self._others if is_state else self._any_reports).allows(sender, now.steady_s)):
                 self._held |= {sender: delivery} if is_state else {}
                 raise _Refusal("frequent", "its sender sends too often")
             self._held.pop(sender, None)
@@ -129,40 +126,18 @@ class Inbox:
                 log.warning("refused a message on %.120r: %s.", delivery.topic, error)
 
     def observe(self, now: Moment) -> Observations:
-        """The observations for the later stages. Call this once a period."""
-        self._take_held(now)
-        self.is_urgent = False
-        if (stops := self.stops.in_force()) is not None and stops != self._published_stops:
-            self._published_stops = stops
-            self._publish(self._topics.stops, StopsInForce(time=now.wall_s, stops=stops))
-        reports, emissions = self.sensors.alive(now), self.sensors.emissions()
-        (table := self.sensors.table).pool(reports)
-        links, sag_db = table.links(emissions, reports)
-        payload_reports, recent_emissions = self.sensors.take_payload_reports(now)
-        accepted, self._accepted_transmitters = self._accepted_transmitters, frozenset()
-        return Observations(
-            now=now,
-            reports=reports,
-            last_reports=self.sensors.last_reports(),
-            healths=self.healths,
-            emissions=emissions,
-            links=links,
-            sag_db=sag_db,
-            lost_links=tuple(table.lost()),
-            level_db=dict(table.level_db),
-            unexplained=self.sensors.unexplained.now(),
-            payload_reports=payload_reports,
-            recent_emissions=recent_emissions,
-            stops=self.stops.of(emissions),
-            accepted_transmitters=accepted,
-            conditions=(
-                *self._freshness.conditions(now),
-                *self._identities.conditions(now),
-                *self._states.conditions(),
-            ),
-        )
+        state, evidence, home_hz = self._kernel.state, self._kernel.evidence, self._zone.channel.center_hz
+        since_s = state.control.clock.now_s - self._kernel.site.policy.fresh_s
+        alive = frozenset(name for name, one in state.air.sensors.items() if one.reported_s >= since_s)
+        reports = {name: self._latest[name] for name in self._zone.sensors if name in alive and name in self._latest}
+        emissions = {name: state.control.transmitters[name].emission(home_hz) for name in self._zone.transmitters}
+        wrong = *self._freshness.conditions(now), *self._identities.conditions(now), *self.states.conditions.values()
+        return Observations(now, state, evidence, alive, reports, self._latest, self.healths, emissions, wrong)
 
-    def _take_held(self, now: Moment) -> None:
+    def is_clock_disputed(self, now: Moment) -> bool:
+        return 2 * self._freshness.wrong_clocks(now) > len(self._zone.sensors)
+
+    def take_held(self, now: Moment) -> None:
         held, self._held = self._held, {}
         for topic, delivery in held.items():
             name, take, _ = self._route(topic)
@@ -196,12 +171,22 @@ class Inbox:
             dated = (
                 report if report_time.time_s == report.time else report.model_copy(update={"time": report_time.time_s})
             )
-            # A queue that grew until its reports were stale would leave fusion with no sensor at all.
-            is_behind = self.waiting > len(self._zone.sensors) + _SPARE_MESSAGES
-            if is_behind and self.sensors.follows_closely(sensor_id, dated):
-                self.skipped += 1
-            else:
-                self.sensors.record(sensor_id, dated, report_time.age_s, now)
+            self._use(sensor_id, dated, report_time.age_s, now)
+
+    def _use(self, sensor_id: str, report: Report, age_s: float, now: Moment) -> None:
+        """A report that is doubled or overtaken proves nothing new."""
+        latest = self._latest.get(sensor_id)
+        after_s = report.time - latest.time if latest else math.inf
+        if latest and (
+            report == latest if after_s == 0 else after_s < 0 and latest.time <= now.wall_s + CLOCK_TOLERANCE_S
+        ):
+            return
+        # A queue that grew until its reports were stale would leave fusion with no sensor at all.
+        if self.waiting > len(self._zone.sensors) + _SPARE_MESSAGES and 0 <= after_s < 1.5 * self._zone.period_s:
+            self.skipped += 1
+            return
+        self._latest[sensor_id] = report
+        self._kernel.step(now, reading_of(self._zone, sensor_id, report, age_s))
 
     def _take_health(self, sensor_id: str, delivery: Delivery, now: Moment) -> None:
         if delivery.payload:
@@ -209,26 +194,34 @@ class Inbox:
             self._journal.health(sensor_id, self.healths[sensor_id], now.wall_s)
 
     def _take_state(self, transmitter_id: str, delivery: Delivery, now: Moment) -> None:
-        if refusal_reason := self._states.take(transmitter_id, delivery, now):
+        if refusal_reason := self.states.take(transmitter_id, delivery, now):
             raise _Refusal("stale", refusal_reason)
+        declaration = self.states.declaration(transmitter_id, now)
+        if declaration.emission != self._kernel.state.control.transmitters[transmitter_id].declared:
+            age_s = declaration.age_s if delivery.payload and not delivery.retained else 0.0
+            self._kernel.step(now, replace(declaration, age_s=age_s))
+            self._journal.emission(transmitter_id, declaration.emission, now.wall_s - age_s)
+            self._journal.remember(self.states.stored())
 
     def _take_order(self, target: str, delivery: Delivery, now: Moment) -> None:
         # Withdrawing a retained stop does not lift it: only a release does.
-        order = Order.decode(delivery.payload) if delivery.payload else None
-        if order and self.stops.take(target, order, delivery.retained, now.wall_s):
-            self._record_orders({target: order}, now)
+        if order := read_order(delivery.payload):
+            self._order(_command(target, order, delivery.retained), now)
 
     def _take_own_stops(self, _: str, delivery: Delivery, now: Moment) -> None:
         """A live one is only this run's echo."""
         if delivery.retained and delivery.payload:
-            self._record_orders(self.stops.take_copy(StopsInForce.decode(delivery.payload), now.wall_s), now)
+            stops = StopsInForce.decode(delivery.payload).stops.items()
+            self._order(StopsRecalled(tuple(_command(target, one, True) for target, one in stops if one.stop)), now)
 
-    def _record_orders(self, orders: Mapping[str, Order], now: Moment) -> None:
-        for target, order in orders.items():
-            log.info("an operator %s %s", "stops" if order.stop else "releases", target.replace(EVERYONE, "all"))
-            self._journal.order(target, order, now.wall_s)
-            self.is_urgent |= order.stop
-        self._journal.remember({"orders": self.stops.memory()})
+    def _order(self, event: Command | StopsRecalled, now: Moment) -> None:
+        before = _in_force(self._kernel.state.orders)
+        self._kernel.step(now, event)
+        for target, order in _in_force(self._kernel.state.orders).items():
+            if order != before.get(target):
+                log.info("an operator %s %s", "stops" if order.stop else "releases", target.replace(EVERYONE, "all"))
+                self._journal.order(target, order, now.wall_s)
+        self._journal.remember({"orders": dump(self._kernel.state, "orders")})
 
     def _take_acceptance(self, _: str, delivery: Delivery, now: Moment) -> None:
         """An acceptance loosens, so one that may be old is refused: it could take in a fault that came later."""
@@ -241,13 +234,18 @@ class Inbox:
             raise _Refusal("stale", f"it is retained, repeated, or dated over {_ACCEPTANCE_LIFE_S} s from now")
         if acceptance.sensor not in (None, *zone.sensors) or acceptance.transmitter not in (None, *zone.transmitters):
             raise _Refusal("unknown", "the zone file has no such sensor or transmitter")
-        links, backgrounds = self.sensors.accept(acceptance.sensor, acceptance.transmitter, now)
-        self._acceptance, self.acceptances = acceptance, self.acceptances + 1
-        if acceptance.sensor is None:
-            self._accepted_transmitters |= (
-                {acceptance.transmitter} if acceptance.transmitter else set(zone.transmitters)
-            )
+        self._kernel.step(now, Accept(acceptance.sensor, acceptance.transmitter))
+        self._acceptance, (links, backgrounds) = acceptance, self._kernel.state.accepted
+        self.acceptances += 1
         log.info("an operator accepts %d changed links, and the background at %d sensors", links, backgrounds)
         self._journal.acceptance(acceptance, now.wall_s)
         answer = Accepted(time=now.wall_s, acceptance=acceptance, links=links, backgrounds=backgrounds)
         self._publish(self._topics.accepted, answer)
+
+
+def _command(target: str, order: Order, is_retained: bool) -> Command:
+    return Command(target, order.stop, order.reason, order.time if order.is_dated else None, is_retained)
+
+
+def _in_force(orders: Orders) -> dict[str, Order]:
+    return {target: Order(time=one.time, stop=one.stop, reason=one.reason) for target, one in orders.items()}

@@ -23,12 +23,12 @@ class StateOrder:
         self._set_back: dict[str, tuple[float, float]] = {}
         """The date of a live state that went back in time, and when it came by the steady clock."""
 
-    def memory(self) -> dict[str, Sequence[float]]:
+    def stored(self) -> dict[str, Sequence[float]]:
         return {topic: (latest_s, self._highest_s[topic]) for topic, latest_s in self._latest_s.items()}
 
-    def recall(self, topic: str, state: TransmitterState | None) -> None:
+    def recall(self, topic: str, state: TransmitterState) -> None:
         """Release 0.1 remembered states without these dates."""
-        if state and topic not in self._latest_s:
+        if topic not in self._latest_s:
             self._latest_s[topic] = self._highest_s[topic] = state.time
 
     def age_of(self, topic: str, state: TransmitterState | None, retained: bool, now: Moment) -> Age:

@@ -1,14 +1,15 @@
 """Transmitters' state messages. An older one never undoes a newer, and one of unknown age may only raise the power."""
 
-from collections.abc import Iterable, Mapping
+import math
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
 from fusion.alert_condition import AlertCondition
 from fusion.emission import Emission
+from fusion.ingest.emissions import emission_of, with_experiment
 from fusion.ingest.state_order import Age, StateOrder
-from fusion.ingest.transmitters import TransmitterLog
-from fusion.record.journal import Journal
+from fusion.kernel.events import Declaration
 from rdz.clock import Moment
 from rdz.errors import InputError
 from rdz.messages import TransmitterState
@@ -18,67 +19,56 @@ from rdz.zone.values import Zone
 
 
 class States:
-    def __init__(
-        self, zone: Zone, transmitters: TransmitterLog, journal: Journal, remembered: Mapping[str, Any], now: Moment
-    ) -> None:
-        self._transmitters, self._journal = transmitters, journal
+    def __init__(self, zone: Zone, remembered: Mapping[str, Any]) -> None:
+        self._zone, self._topics = zone, Topics(zone.name)
         self._order = StateOrder(remembered.get("state_times", {}))
-        self._payloads: dict[str, str] = {}
-        self._doubts: dict[str, AlertCondition] = {}
-        topics, payloads = Topics(zone.name), remembered.get("states", {})
+        self._latest: dict[str, TransmitterState | None] = {}
+        self.conditions: dict[str, AlertCondition] = {}
         for name in zone.transmitters:
-            for topic in {topics.transmitter_state(name).name, topics.experiment(name).name} & payloads.keys():
+            for topic in self._topics_of(name):
                 # The zone file may have changed so that the state no longer fits it.
                 with suppress(InputError):
-                    state = _decode(payloads[topic].encode())
-                    self._order.recall(topic, state)
-                    self._record(name, topic, state, now)
-            journal.emission(name, transmitters.now()[name], now.wall_s)
+                    if payload := remembered.get("states", {}).get(topic):
+                        emission_of(zone, name, state := TransmitterState.decode(payload.encode()))
+                        self._order.recall(topic, state)
+                        self._latest[topic] = state
 
-    def memory(self) -> dict[str, Any]:
-        return {"states": dict(self._payloads), "state_times": self._order.memory()}
+    def stored(self) -> dict[str, Any]:
+        states = {topic: state.model_dump_json() if state else "" for topic, state in self._latest.items()}
+        return {"states": states, "state_times": self._order.stored()}
 
-    def conditions(self) -> Iterable[AlertCondition]:
-        return self._doubts.values()
+    def declaration(self, transmitter_id: str, now: Moment) -> Declaration:
+        own, experiment = map(self._latest.get, self._topics_of(transmitter_id))
+        emission = emission_of(self._zone, transmitter_id, own or TransmitterState())
+        if experiment:
+            emission = with_experiment(self._zone, transmitter_id, emission, experiment)
+        since_s = max((one.time for one in (own, experiment) if one), default=-math.inf)
+        return Declaration(transmitter_id, emission, max(now.wall_s - since_s, 0))
 
     def take(self, transmitter_id: str, delivery: Delivery, now: Moment) -> str | None:
         """Gives the reason, if the state is refused for its age."""
-        topic, state = delivery.topic, _decode(delivery.payload)
-        offered = self._transmitters.emission_of(transmitter_id, state) if state else None
+        topic, state = delivery.topic, TransmitterState.decode(delivery.payload) if delivery.payload else None
+        offered = emission_of(self._zone, transmitter_id, state) if state else None
         age = self._order.age_of(topic, state, delivery.retained, now)
         if age is Age.OLDER:
             return "the broker has retained an older state than the one that is known"
         if age is Age.UNKNOWN:
-            known = self._transmitters.declared(transmitter_id, _is_experiment(topic))
+            silence = TransmitterState(on=not topic.endswith("/experiment"))
+            known = emission_of(self._zone, transmitter_id, self._latest.get(topic) or silence)
             if offered is None or offered == known:
                 return None
             if not offered.on or (known.on and offered.power_dbm <= known.power_dbm):
-                self._doubts[topic] = _doubt(transmitter_id, known)
+                self.conditions[topic] = _out_of_order(transmitter_id, known)
                 return "it may be older than the state that is known, and is no louder"
-        self._doubts.pop(topic, None)
-        if (since_s := self._record(transmitter_id, topic, state, now)) is not None:
-            when_s = now.wall_s if delivery.retained else since_s
-            self._journal.emission(transmitter_id, self._transmitters.now()[transmitter_id], when_s)
-            self._journal.remember(self.memory())
+        self.conditions.pop(topic, None)
+        self._latest[topic] = state.model_copy(update={"time": now.wall_s}) if state and not state.is_dated else state
         return None
 
-    def _record(self, transmitter_id: str, topic: str, state: TransmitterState | None, now: Moment) -> float | None:
-        if state and not state.is_dated:
-            state = state.model_copy(update={"time": now.wall_s})
-        since_s = self._transmitters.record(transmitter_id, state, _is_experiment(topic), now.wall_s)
-        self._payloads[topic] = state.model_dump_json() if state else ""
-        return since_s
+    def _topics_of(self, transmitter_id: str) -> tuple[str, str]:
+        return self._topics.transmitter_state(transmitter_id).name, self._topics.experiment(transmitter_id).name
 
 
-def _decode(payload: bytes) -> TransmitterState | None:
-    return TransmitterState.decode(payload) if payload else None
-
-
-def _is_experiment(topic: str) -> bool:
-    return topic.endswith("/experiment")
-
-
-def _doubt(name: str, known: Emission) -> AlertCondition:
+def _out_of_order(name: str, known: Emission) -> AlertCondition:
     text = (
         f"A state of {name} was undated, or dated out of order, so fusion still takes it to be "
         f"{f'on the air at {known.power_dbm:.1f} dBm' if known.on else 'off'}. "

@@ -12,13 +12,13 @@ import numpy as np
 from scipy.special import ndtri
 
 from fusion.estimation.basis import LimitBasis
+from fusion.kernel.allocation import BACK_OFF_DB, Request, allocate
+from fusion.kernel.exposure import Plan
 from fusion.links import distances_m
 from fusion.model.propagation.free_space import FREE_SPACE_SIGMA_DB, free_space_db
 from fusion.planning.planned_bounds import PlannedBounds, declared_sources, planned_bounds, with_sensors
 from fusion.planning.planner import Planner
 from fusion.planning.site_model import Propagation
-from fusion.protection.allocation import BACK_OFF_DB, Request, allocate
-from fusion.protection.exposure import Plan
 from rdz.arrays import FloatArray
 from rdz.decibels import sum_db
 from rdz.noise import NOISE_FIGURE_DB, noise_dbm

@@ -7,8 +7,8 @@ import numpy as np
 
 from fusion.estimation.basis import Bounder, Bounds, Evidence, LimitBasis
 from fusion.estimation.drive_test import read_drive_test, with_drive_test
-from fusion.estimation.estimator import permit_reserve_db
 from fusion.ingest.observations import Observations
+from fusion.kernel.credit import fading_reserve_db
 from fusion.links import AT_LEAST, MEASURED, Links, Sources, distances_m
 from fusion.model.base import Estimate
 from fusion.model.methods import fit
@@ -36,9 +36,9 @@ class NewcomerBounds:
 
 
 def newcomer_bounds(zone: Zone, targets: Targets, observations: Observations, position: Position) -> NewcomerBounds:
-    bounder, old = Bounder(zone, targets, Physics.of(zone)), observations.links.sources
+    bounder, old = Bounder(zone, targets, Physics.of(zone)), observations.evidence.links.sources
     sources = Sources((*old.ids, _NEW), np.vstack([old.positions_m, position.xyz]), np.append(old.power_dbm, 0))
-    live = replace(observations.links, sources=sources)
+    live = replace(observations.evidence.links, sources=sources)
     ring = replace(bounder.coverage.fit_for_the_law(live), terrain=bounder.physics.terrain)
     sensors = len(np.unique(ring.sensor[_is_usable(ring)]))
     # Permits leave the prior only when a calibrated sensor hears a pilot, whatever the drive test shows.
@@ -51,7 +51,7 @@ def newcomer_bounds(zone: Zone, targets: Targets, observations: Observations, po
         law = model.fixed_places(targets.places_m, one_slope=True).gains(fitted).of(list(sources.ids))
         discounted = [suspect.sensor_id for suspect in model.suspects if suspect.kind == "high"]
         evidence = Evidence(law, evidence.live, fitted, model.parameters(), observations.level_db, discounted)
-        reserve_db = permit_reserve_db(observations, frozenset(bounder.coverage.nearby))
+        reserve_db = fading_reserve_db(observations.evidence.links)
         reserve_db = np.append(reserve_db, reserve_db.max())
     bounds = bounder.bounds(evidence)
     return NewcomerBounds(

@@ -7,12 +7,12 @@ import numpy as np
 from fusion.estimation.basis import Bounder, Bounds, Evidence
 from fusion.estimation.coverage import Coverage, highest_covered_m, planned_links
 from fusion.estimation.drive_test import read_drive_test, with_drive_test
+from fusion.kernel.exposure import Exposure
 from fusion.links import Links, Sources
 from fusion.model.base import Estimate
 from fusion.model.propagation.free_space import free_space_db
 from fusion.model.propagation.physics import Physics
 from fusion.planning.site_model import READING_SIGMA_DB, Field, Propagation
-from fusion.protection.exposure import Exposure
 from fusion.targets import Targets
 from rdz.arrays import FloatArray
 from rdz.geometry import Position

@@ -14,7 +14,7 @@ class ClearedAlerts:
     def __init__(self, remembered: Iterable[Any]) -> None:
         self.newest_first = [Alert.model_validate(one) for one in remembered]
 
-    def memory(self) -> list[Any]:
+    def stored(self) -> list[Any]:
         return [one.model_dump(mode="json") for one in self.newest_first]
 
     def add(self, events: Iterable[Alert]) -> bool:

@@ -1,10 +1,12 @@
 """Withdrawing what the broker retains of limits, transmitters and alerts that no longer exist."""
 
+import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from fusion.ingest.sensors import FRESH_PERIODS
+from fusion.kernel.policy import Policy
 from fusion.publish.home_assistant import discovery, discovery_topics
+from rdz.clock import Moment
 from rdz.messages import Alert, Message
 from rdz.mqtt import Delivery, Publish
 from rdz.topics import ANY, Topic, Topics
@@ -23,13 +25,15 @@ class Leftovers:
         self._zone, self._topics, self._publish = zone, Topics(zone.name), publish
         topics = self._topics
         self._removed_limits = set(remembered.get("limits", ())) - set(limits)
-        self._removed_transmitters = set(remembered.get("permits", ())) - set(zone.transmitters)
+        self._removed_transmitters = set(remembered.get("permits") or remembered.get("transmitters", ())) - set(
+            zone.transmitters
+        )
         self._watched: list[Topic[Any]] = [topics.receiver(ANY), topics.power(ANY), topics.alert(ANY)]
         self._watched += [topics.boundary_limit] * (BOUNDARY not in limits)
         self._wanted = {topics.receiver(name).name for name in zone.receivers}
         self._wanted |= {topics.power(name).name for name in zone.transmitters}
         self._found: set[str] = set()
-        self._periods = 0
+        self._since_s = math.inf
 
     @property
     def subscriptions(self) -> tuple[str, ...]:
@@ -60,14 +64,14 @@ class Leftovers:
             self._found.add(name)
         return True
 
-    def withdraw_found(self, active: Iterable[Alert]) -> None:
-        """Call it once a period.
+    def withdraw_found(self, active: Iterable[Alert], now: Moment) -> None:
+        """Call it with each decision.
 
         It waits at first, until the sensors have been heard and a second daemon would have given way. Otherwise it
         could withdraw an alert that still holds.
         """
-        self._periods += 1
-        if self._found and self._periods > FRESH_PERIODS + 1:
+        self._since_s, policy = min(self._since_s, now.steady_s), Policy.for_period(self._zone.period_s)
+        if self._found and now.steady_s > self._since_s + policy.fresh_s:
             for name in self._found - {self._topics.alert(alert.id).name for alert in active}:
                 self._publish(Topic(name, Message, retained=True), b"")
             self._found = set()

@@ -11,7 +11,7 @@ from prometheus_client.metrics_core import CounterMetricFamily, GaugeMetricFamil
 from prometheus_client.registry import Collector
 from pydantic import BaseModel
 
-from fusion.ingest.sensors import FRESH_PERIODS
+from fusion.kernel.policy import Policy
 from rdz.clock import CLOCK_TOLERANCE_S
 from rdz.errors import InputError
 from rdz.messages import LEVELS, Alert, FusionHealth, Message, ModelSummary, Permit, ReceiverEstimate, ZoneSummary
@@ -47,7 +47,7 @@ class Metrics(Collector):
 
     def tap(self, topic: Topic[Any], message: Message | bytes) -> None:
         if isinstance(message, Layout):
-            self._patience_s, self._due_s = FRESH_PERIODS * message.period_s + CLOCK_TOLERANCE_S, -math.inf
+            self._patience_s, self._due_s = Policy.for_period(message.period_s).fresh_s + CLOCK_TOLERANCE_S, -math.inf
             self._latest = {topic.name: message}
         elif isinstance(message, Message) and type(message) in _KEPT and (topic.retained or topic.superseded):
             self._latest[topic.name] = message

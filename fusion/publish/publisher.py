@@ -5,9 +5,10 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from fusion.estimation.path_gains import PathGains
+from fusion.diagnosis.owners import OwnerSearch
+from fusion.diagnosis.status import Status
 from fusion.ingest.observations import Observations
-from fusion.protection.protector import Status
+from fusion.kernel.stops import Orders
 from fusion.publish.cleared_alerts import ClearedAlerts
 from fusion.publish.leftovers import Leftovers
 from fusion.publish.map_grid import MapGrid
@@ -15,7 +16,7 @@ from fusion.publish.powers import measured_power
 from fusion.publish.tables import Tables
 from fusion.publish.trend import LastHour
 from rdz.clock import Moment
-from rdz.messages import Alert, Permit, ReceiverEstimate
+from rdz.messages import Alert, Order, Permit, ReceiverEstimate, StopsInForce
 from rdz.messages.emitters import Stranger
 from rdz.mqtt import Publish
 from rdz.topics import Topic, Topics
@@ -37,11 +38,12 @@ class Publisher:
         self.leftovers = Leftovers(zone, publish, limits, remembered)
         self._transmitters = list(zone.transmitters)
         self._actions: dict[str, str] = {}
+        self._stops: dict[str, Order] | None = None
         self._sensors_every_s = len(zone.sensors) / _SENSOR_ROWS_PER_S
         self._trend_s = self._sensors_s = -math.inf
 
-    def memory(self) -> dict[str, Any]:
-        return {"trend": self._trend.memory(), "cleared_alerts": self._cleared.memory()}
+    def stored(self) -> dict[str, Any]:
+        return {"trend": self._trend.stored(), "cleared_alerts": self._cleared.stored()}
 
     def start(self, alerts: Iterable[Alert], now: Moment) -> None:
         """Publish the layout and the alerts that are still active. Withdraw limits that the zone file has lost."""
@@ -54,9 +56,14 @@ class Publisher:
         for name in self._transmitters:
             self._publish(self._topics.power(name), b"")
 
-    def permits(self, permits: Mapping[str, Permit]) -> None:
+    def permits(self, permits: Mapping[str, Permit], orders: Orders, now: Moment) -> None:
+        """With fusion's own copy of the stops, unless they are only presumed."""
         for name, permit in permits.items():
             self._publish(self._topics.permit(name), permit)
+        stops = {name: Order(time=one.time, stop=True, reason=one.reason) for name, one in orders.items() if one.stop}
+        if stops != self._stops and not any(one.is_presumed for one in orders.values()):
+            self._stops = stops
+            self._publish(self._topics.stops, StopsInForce(time=now.wall_s, stops=stops))
         for name, permit in permits.items():
             if self._actions.get(name) != permit.action:
                 self._actions[name] = permit.action
@@ -72,24 +79,31 @@ class Publisher:
             self.maps(self.map_grid.encode(None))
 
     def overview(
-        self, observations: Observations, gains: PathGains, permits: Mapping[str, Permit], status: Status
+        self,
+        observations: Observations,
+        owners: OwnerSearch,
+        offsets_db: Mapping[str, tuple[float, float]],
+        permits: Mapping[str, Permit],
+        status: Status,
     ) -> None:
         """The tables and the trend, for dashboards. The large ones do not go out in every period."""
         now, topics = observations.now, self._topics
         self._trend.add(status.limits)
-        powers = {name: measured_power(name, observations, gains.real) for name in observations.emissions}
+        powers = {
+            name: measured_power(name, observations, owners.measured.get(name)) for name in observations.emissions
+        }
         self._publish(topics.transmitters, self._tables.transmitters(observations, permits, powers))
         for name, power in powers.items():
             self._publish(topics.power(name), power)
-        stranger = gains.real.stranger or Stranger(state="none")
+        stranger = owners.stranger or Stranger(state="none")
         self._publish(topics.stranger, stranger.model_copy(update={"time": now.wall_s}))
         if now.steady_s >= self._sensors_s + self._sensors_every_s:
             self._sensors_s = now.steady_s
-            self._publish(topics.sensors, self._tables.sensors(observations, status.alerts, gains.sensor_offsets_db))
+            self._publish(topics.sensors, self._tables.sensors(observations, status.alerts, offsets_db))
         if self._cleared.add(status.events) or now.steady_s >= self._trend_s + self._trend.step_s / 2:
             self._trend_s = now.steady_s
             self._publish(topics.trend, self._trend.message(now.wall_s, self._cleared.newest_first))
-        self.leftovers.withdraw_found(status.alerts)
+        self.leftovers.withdraw_found(status.alerts, now)
 
     def maps(self, payloads: list[bytes]) -> None:
         """The encoded boundary profile and leakage map, if there are any."""

@@ -17,7 +17,7 @@ class LastHour:
         kept = remembered.get("peaks", {}) if remembered.get("step_s") == self.step_s else {}
         self._peaks = {name: {step: (upper, power) for step, upper, power in kept.get(name, ())} for name in limits}
 
-    def memory(self) -> dict[str, Any]:
+    def stored(self) -> dict[str, Any]:
         peaks = {name: [(step, *peak) for step, peak in steps.items()] for name, steps in self._peaks.items()}
         return {"step_s": self.step_s, "peaks": peaks}
 

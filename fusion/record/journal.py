@@ -37,9 +37,9 @@ class Journal:
         self._model: tuple[object, float] = (None, -math.inf)
 
     def remember(self, memory: Mapping[str, Any]) -> None:
-        """Store values for a restart to resume from. Each replaces the last of its key."""
+        """Store values for a restart to resume from. Each replaces the last of its key. Bytes are JSON already."""
         for key, value in memory.items():
-            self._write("memory", (key, _text(value)))
+            self._write("memory", (key, value.decode() if isinstance(value, bytes) else _text(value)))
 
     def zone(self, zone: Zone, time_s: float, terrain: Mapping[str, Any] | None = None) -> None:
         """What the rest of the record is to be read against, since the zone file may change."""
@@ -60,7 +60,7 @@ class Journal:
 
     def emission(self, name: str, one: Emission, time_s: float) -> None:
         sent = one.on, one.pilot_on_channel, one.power_dbm, one.pilot_dbm, one.center_hz
-        self._write("emissions", (time_s, name, *sent, *one.position.xyz.tolist()))
+        self._write("emissions", (time_s, name, *sent, *(one.experiment_at or one.position).xyz.tolist()))
 
     def order(self, target: str, order: Order, time_s: float) -> None:
         self._write("orders", (time_s, target, order.stop, order.reason))

@@ -12,7 +12,7 @@ Basis = Literal["measured", "terrain", "vouched", "free_space"]
 LEVELS: dict[RiskState, int] = {"ok": 0, "warning": 1, "violation": 2, "unknown": 3}
 
 
-SERIOUS_ALERTS = ("leakage", "permit", "stray", "pilot", "deaf", "outside", "overpower")
+SERIOUS_ALERTS = ("leakage", "permit", "stray", "pilot", "deaf", "outside", "overpower", "checker")
 """The kinds that say a limit or a permit is not kept, or that nobody can tell."""
 
 

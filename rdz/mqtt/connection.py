@@ -76,6 +76,8 @@ class Connection:
         self.streams: tuple[str, ...] = ()
         """The subscriptions that are taken at QoS 0, which halves the cost of a message. Our sessions are never
         resumed, so a broker resends nothing at QoS 1 either."""
+        self.arrival: threading.Event | None = None
+        """It is set whenever a message comes, so that one thread can wait for several connections."""
         self._subscribed: tuple[str, ...] = ()
         self._unanswered: dict[int | None, list[str]] = {}
         self._status, self._most_bytes = status, most_bytes
@@ -279,3 +281,5 @@ class Connection:
             self.dropped += 1
         payload = bytes(message.payload[: self._most_bytes + 1])
         self._inbox.put_nowait(Delivery(message.topic, payload, bool(message.retain), time.monotonic()))
+        if self.arrival and not self.arrival.is_set():
+            self.arrival.set()

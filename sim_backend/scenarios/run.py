@@ -112,7 +112,7 @@ def _failures(scenario: Scenario, seed: int, iq: bool) -> list[str | None]:
 
 def _snapshot(loop: ClosedLoop, zone: Zone, period: int) -> Snapshot:
     published, scene, limits = loop.published, loop.scene, {}
-    targets = loop.monitor.protector.targets
+    targets = loop.monitor.site.targets
     for target in targets.all:
         estimate = published.get(target.name if target.name == BOUNDARY else f"receiver/{target.name}")
         if loop.is_down or not isinstance(estimate, ReceiverEstimate):

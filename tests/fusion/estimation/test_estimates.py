@@ -100,10 +100,10 @@ def test_many_reports_are_one_draw_of_shadowing(live):
     assert live["fusion/map"]["sigma_db"][0] == pytest.approx(first, rel=0.02)
 
 
-@pytest.mark.parametrize("change_db", [12, 0.6, -0.6])
-def test_a_real_change_shows_within_three_periods(live, change_db):
+@pytest.mark.parametrize("change_db", [12, 0.6, -0.6, -4])
+def test_a_rise_shows_within_three_periods_and_a_fall_is_never_credited(live, change_db):
     before = live.period(10)["power_dbm"]
-    assert live.period(3, extra_db=change_db)["power_dbm"] - before == pytest.approx(change_db, rel=0.15)
+    assert live.period(3, extra_db=change_db)["power_dbm"] - before == pytest.approx(max(change_db, 0), rel=0.15)
 
 
 def test_a_fall_is_believed_once_it_is_accepted_and_a_return_from_a_rise_at_once(live):
@@ -170,8 +170,11 @@ def test_a_pilot_that_nobody_hears_is_not_taken_for_silence(live):
     dish = live.period(edit=lambda _, report: unheard(report, "t1"))
     assert "No sensor hears t1" in dish["reason"]
     assert np.mean(live["fusion/boundary"]["sources"]["t1"]) > -100
+    assert dish["state"] == "unknown"
+    live.tell("tx/t1/state", {"power_dbm": 0})
     before = live.period(6, edit=lambda _, report: unheard(report, "t1"))["upper_dbm"]
-    assert live.period(7, edit=lambda _, report: unheard(report, "t1", "t2"))["upper_dbm"] >= before - 0.01
+    assert before > 0 - 20 * np.log10(4 * np.pi * 190 * 915e6 / 3e8) + 6
+    assert live.period(4, edit=lambda _, report: unheard(report, "t1", "t2"))["upper_dbm"] >= before - 0.01
     assert live.period(edit=lambda _, report: unheard(report, "t1", "t2"))["state"] == "unknown"
 
 

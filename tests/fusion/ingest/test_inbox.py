@@ -111,7 +111,7 @@ def test_a_flood_is_refused_and_the_last_state_still_counts(loop, caplog):
         loop.tell("tx/t1/state", {"power_dbm": number / 10})
     loop.decide()
     assert (loop.monitor.inbox.refused, caplog.text.count("too often")) == ({"frequent": 300}, 2)
-    assert loop.monitor.inbox.transmitters.now()["t1"].power_dbm == 19.9
+    assert loop["fusion/transmitters"]["transmitters"]["t1"]["power_dbm"] == 19.9
 
 
 def test_a_dead_daemons_late_claim_does_not_turn_its_successor_away(loop):

@@ -3,6 +3,7 @@
 from fusion.publish.home_assistant import discovery
 from fusion.publish.leftovers import Leftovers
 from rdz import load_zone
+from rdz.clock import Moment
 from rdz.messages import Alert
 from rdz.mqtt import Connection, Delivery
 from rdz.mqtt.broker_address import BrokerAddress
@@ -39,9 +40,10 @@ def test_a_retained_alert_is_withdrawn_only_after_fusion_could_have_raised_it(wr
     for name in ("alert/leakage.dish", "alert/silent.s1", "receiver/dish", "fusion/power/t1"):
         assert leftovers.hear(Delivery(f"rdz/field/{name}", b"{}", retained=True))
     assert not leftovers.hear(Delivery("rdz/field/tx/t1/state", b"{}", retained=True))
-    for _ in range(6):
-        leftovers.withdraw_found([])
-    leftovers.withdraw_found([Alert(id="leakage.dish", kind="leakage", state="raised", since=0, place="", text="")])
+    for second in range(6):
+        leftovers.withdraw_found([], Moment(0, second))
+    active = Alert(id="leakage.dish", kind="leakage", state="raised", since=0, place="", text="")
+    leftovers.withdraw_found([active], Moment(0, 6))
     assert withdrawn == ["rdz/field/alert/silent.s1"]
 
 

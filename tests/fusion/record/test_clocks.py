@@ -80,7 +80,7 @@ def test_a_start_behind_the_record_raises_an_alert_until_the_clock_has_passed_it
     with closing(Store(load_zone(zone))) as store:
         second = Loop(zone, remembered=store.memory, start_s=first.now.wall_s - behind_s)
     second.run(4, sensors=[])
-    assert ("clock.fusion" in second.monitor.protector.alerts.active) == bool(behind_s)
+    assert ("clock.fusion" in second.monitor.diagnosis.alerts.active) == bool(behind_s)
     second.run(20, sensors=[])
     assert [state for name, state in second.events if name == "clock.fusion"] == events
 

@@ -1,0 +1,1 @@
+"""Explaining: whose an excess is, where a stranger is, and what to alert on. No alert steers a permit."""

@@ -1,0 +1,252 @@
+"""What all links together show, and how much of it is proven."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from statistics import fmean, median
+from typing import NamedTuple
+
+import numpy as np
+
+from fusion.kernel.link import Fault, Link
+from fusion.kernel.policy import Policy
+from fusion.kernel.site import Site
+from fusion.kernel.state import Sensor, State
+from fusion.kernel.transmitter import Transmitter
+from fusion.links import AT_LEAST, AT_MOST, MEASURED, Links, Sources
+from rdz.arrays import BoolArray, FloatArray
+
+_MEDIAN_OF_CHI_SQUARED = 0.455
+_ERROR_OF_A_MEDIAN = 1.25
+
+
+class LostLink(NamedTuple):
+    sensor: str
+    transmitter: str
+    fault: Fault
+    fall_db: float
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    links: Links
+    """As they are remembered, and carried to where their transmitters are."""
+    has_credit: BoolArray
+    """For each of them, whether its proof is recent enough."""
+    links_db: FloatArray
+    """The heard ones as sensors by transmitters, with NaN for the others."""
+    lost: tuple[LostLink, ...]
+    lost_pilots: frozenset[str]
+    """The transmitters that have lost most of their links. Such a fault is theirs, and no sensor's."""
+    unwatched: frozenset[str]
+    """The transmitters whose rise most sensors could not see."""
+    complete: frozenset[str]
+    """The transmitters whose links are all proven by the latest reports."""
+    lost_keys: tuple[str, ...]
+    """The sensors by receivers that cannot be believed."""
+    blindness: str | None
+    """Why the sensors cannot show the zone to be quiet."""
+    has_seen: bool
+    """Whether any sensor has ever heard a pilot."""
+    is_current: bool
+    """Whether the last period's reports are in."""
+    is_in_doubt: bool
+    """Whether they may be the first sign of a fault."""
+
+
+Column = Mapping[str, Link]
+"""One transmitter's links, by sensor."""
+
+
+def weigh(site: Site, state: State, is_tick: bool, is_period: bool) -> Evidence:
+    """Only a tick changes the state."""
+    policy, now_s, transmitters = site.policy, state.control.clock.now_s, state.control.transmitters
+    sensors = {name: state.air.sensors[name] for name in site.zone.sensors if name in state.air.sensors}
+    fresh = {name for name, one in sensors.items() if now_s - one.proved_s <= policy.fresh_s}
+    current = {name for name in fresh if now_s - sensors[name].proved_s <= policy.current_s}
+    columns: dict[str, dict[str, Link]] = {name: {} for name in site.names}
+    for name, sensor in sensors.items():
+        for source, link in sensor.links.items():
+            if link.mean or link.at_least_db is not None:
+                columns[source][name] = link
+    if is_period:
+        _pass_a_period(state, columns, current, policy)
+
+    lost = tuple(
+        LostLink(name, source, link.fault, link.fall_db)
+        for source, column in columns.items()
+        for name, link in column.items()
+        if link.fault
+    )
+    blamed = [one.transmitter for one in lost if one.fault != "uncalibrated"]
+    lost_pilots = frozenset(name for name in columns if blamed.count(name) > max(len(columns[name]) / 2, 1))
+    faulty = {one.sensor for one in lost if one.transmitter not in lost_pilots or one.fault == "uncalibrated"}
+    sound = {name for name in fresh - faulty if not sensors[name].is_deaf}
+    known = {name for column in columns.values() for name in column}
+    keys = site.key_sensors & known
+
+    unwatched, complete, is_in_doubt = set(), set(), False
+    for source, column in columns.items():
+        hearing = transmitters[source].hearing
+        watching = {name for name, link in column.items() if name in sound and not link.fault}
+        if is_tick:
+            _follow_level(
+                transmitters[source], column, watching or fresh.intersection(column), state.air.fading, policy
+            )
+            for name in () if hearing.is_lost(policy) else watching:
+                column[name].proved_s = sensors[name].proved_s
+        # Between bursts a miss is no sign of a fault, until no sensor has heard one for long.
+        is_paused = hearing.kind == "bursts" and hearing.quiet_s <= hearing.patience_s(policy) / 4
+        doubtful = {n for n in watching if column[n].is_doubtful and not (is_paused and column[n].missed_s)}
+        expected = sum(column[name].is_expected for name in watching)
+        is_in_doubt |= 2 * len(doubtful) > expected or not keys.isdisjoint(doubtful)
+        if hearing.is_lost(policy) or 2 * len(watching) < len(column):
+            unwatched.add(source)
+        unproven = {name for name, link in column.items() if link.mean} - (watching & current - doubtful)
+        if len(unproven) <= policy.spare_share * len(column) and keys.isdisjoint(unproven):
+            complete.add(source)
+
+    witnesses = {name for name in known if math.isfinite(sensors[name].calibration_sigma_db)} or known
+    return Evidence(
+        *_links(site, state, sensors, sound & known),
+        lost=lost,
+        lost_pilots=lost_pilots,
+        unwatched=frozenset(unwatched),
+        complete=frozenset(complete),
+        lost_keys=tuple(sorted(keys - sound)),
+        blindness=_blindness(sensors, witnesses, sound, lost, now_s, policy),
+        has_seen=bool(known),
+        is_current=2 * len(witnesses & current & sound) >= len(witnesses) and keys & sound <= current,
+        is_in_doubt=is_in_doubt,
+    )
+
+
+def _blindness(
+    sensors: Mapping[str, Sensor],
+    witnesses: set[str],
+    sound: set[str],
+    lost: Iterable[LostLink],
+    now_s: float,
+    policy: Policy,
+) -> str | None:
+    """A sensor that has never heard a pilot may have no antenna, so it counts only until one has."""
+    if sound and 2 * len(witnesses & sound) >= len(witnesses):
+        return None
+    if all(now_s - one.reported_s > policy.fresh_s for one in sensors.values()):
+        return f"no sensor has reported in the last {policy.fresh_s:g} s"
+    if 2 * len({one.sensor for one in lost if one.fault == "uncalibrated"}) > len(witnesses):
+        return "most sensors are no longer calibrated"
+    return "most sensors are silent, deaf, clipping or losing samples"
+
+
+def _pass_a_period(state: State, columns: Mapping[str, Column], current: set[str], policy: Policy) -> None:
+    """Follow what only many links together can show: bursts, fading, and a rise that fading hides on each."""
+    air, deviations_db = state.air, []
+    for source, column in columns.items():
+        transmitter = state.control.transmitters[source]
+        if expected := [link for name, link in column.items() if name in current and link.is_expected]:
+            transmitter.hearing.follow(expected, policy)
+            if transmitter.hearing.is_lost(policy) and transmitter.hearing.kind != "new":
+                for name in current.intersection(column):
+                    column[name].fault = column[name].fault or ("missing" if column[name].is_expected else None)
+        if column and 2 * len(current.intersection(column)) >= len(column):
+            is_seen = not any(air.sensors[name].is_deaf for name in current)
+            transmitter.undeclared_s = max(transmitter.undeclared_s - policy.period_s * is_seen, 0)
+        new = [(one, one.mean) for one in column.values() if one.mean and one.mean.residual_db is not None]
+        residuals_db = [mean.residual_db or 0.0 for link, mean in new if not link.fault]
+        if len(residuals_db) >= 3:
+            middle_db, rise_db = median(residuals_db), fmean(residuals_db)
+            deviations_db += [one - middle_db for one in residuals_db]
+            is_hidden = air.fading > policy.fading_db**2 and median(mean.count for _, mean in new) >= 4
+            if is_hidden and rise_db > policy.step_db + policy.doubt_sigmas * math.sqrt(air.fading / len(residuals_db)):
+                for link, mean in new:
+                    mean.gain_db, mean.count, link.settling = mean.gain_db + rise_db, min(mean.count, 8), None
+                    link.protect(0, math.inf)
+        elif not air.fading:
+            # A step of the transmitter would pass for fading, which is still a better first guess than none.
+            deviations_db += residuals_db
+        for link in column.values():
+            link.has_returned = False
+        for _, mean in new:
+            mean.residual_db = None
+    if len(deviations_db) >= 5:
+        seen = median(one**2 for one in deviations_db) / _MEDIAN_OF_CHI_SQUARED
+        # Fading that is not yet known raises false alerts, so it is learnt faster than it is forgotten.
+        weight = 1 if not air.fading else 0.3 if air.fading < min(seen, 4 * policy.fading_db**2) else 0.1
+        air.fading += weight * (seen - air.fading) + 1e-9
+
+
+def _follow_level(transmitter: Transmitter, column: Column, names: set[str], fading: float, policy: Policy) -> None:
+    """The median change of its links. After a move, only a change beyond what the move could give is one."""
+
+    def has_a_past(link: Link) -> bool:
+        if link.settling:
+            return link.settling.guess_db is not None
+        return link.mean is not None and not (link.mean.first_db and fading > policy.fading_db**2)
+
+    heard = [(link, mean) for name in names if (mean := (link := column[name]).mean) and link.is_expected]
+    changes_db = []
+    for link, mean in heard:
+        if not has_a_past(link) or (link.missed_s and transmitter.hearing.kind == "steady"):
+            continue
+        if link.settling is None or link.settling.guess_db is None:
+            changes_db.append((link.gain_db if link.gain_db > link.baseline_db else mean.gain_db) - link.baseline_db)
+        else:
+            change_db = mean.gain_db + link.settling.shortfall_db - link.settling.guess_db
+            multipath_db = policy.doubt_sigmas * _ERROR_OF_A_MEDIAN * policy.multipath_db / math.sqrt(len(heard))
+            slack_db = math.hypot(link.settling.guess_sigma_db, multipath_db)
+            changes_db.append(min(max(transmitter.level_db, change_db - slack_db), change_db + slack_db))
+    if changes_db:
+        transmitter.level_db = median(changes_db)
+    elif not any(map(has_a_past, column.values())):
+        transmitter.level_db = 0.0
+    for link, _ in heard:
+        link.settle(transmitter.clear_level_db(policy))
+
+
+def _links(
+    site: Site, state: State, sensors: Mapping[str, Sensor], hearing: set[str]
+) -> tuple[Links, BoolArray, FloatArray]:
+    """A transmitter that no sensor has heard gets no links. Its bounds would pass for silence."""
+    policy, now_s, rows = site.policy, state.control.clock.now_s, []
+    transmitters = [state.control.transmitters[name] for name in site.names]
+    for i, (source, transmitter) in enumerate(zip(site.names, transmitters, strict=True)):
+        place, level_db = transmitter.place, max(transmitter.clear_level_db(policy), 0)
+        patience_s = policy.fresh_s if transmitter.hearing.kind == "steady" else policy.longest_gap_s
+        for k, (name, sensor) in enumerate(sensors.items()):
+            if (link := sensor.links.get(source)) is None:
+                continue
+            change_db, sigma_db = link.carried_to(place, sensor.position, policy)
+            gain_db, noise = max(link.gain_db, link.baseline_db + level_db), (0.0, 0.0)
+            has_credit = now_s - link.proved_s <= policy.credit_s
+            if link.at_least_db is not None:
+                bound, gain_db = AT_LEAST, max(gain_db, link.at_least_db)
+            elif link.mean:
+                bound, noise = MEASURED, (link.mean.variance + sigma_db**2, link.mean.noise)
+            elif link.missed_s >= patience_s and not sigma_db:
+                bound, gain_db, has_credit = AT_MOST, min(link.at_most_db), name in hearing
+            else:
+                continue
+            rows.append((k, i, bound, has_credit, gain_db + change_db, *noise, place.x_m, place.y_m, link.at.height_m))
+    table = np.array(sorted(rows), float).reshape(-1, 10)
+    table = table[np.isin(table[:, 1], table[table[:, 2] >= MEASURED, 1])]
+    sensor_number, source_number, bounds = table[:, :3].T.astype(int)
+    in_zone = np.flatnonzero([name in sensors for name in site.zone.sensors])[sensor_number]
+    places_m, powers_dbm = zip(*((one.place.xyz, one.declared.power_dbm) for one in transmitters), strict=True)
+    links = Links(
+        sources=Sources(site.names, np.array(places_m), np.array(powers_dbm)),
+        sensor_ids=tuple(sensors),
+        calibration_sigma_db=np.array([one.calibration_sigma_db for one in sensors.values()]),
+        source=source_number,
+        sensor=sensor_number,
+        tx_m=table[:, 7:],
+        rx_m=site.sensors_m[in_zone],
+        gain_db=table[:, 4],
+        variance=table[:, 5],
+        reading_variance=table[:, 6],
+        bound=bounds,
+        shared_sigma_db=np.zeros(len(table)),
+    )
+    links_db = np.full((len(site.zone.sensors), len(site.names)), np.nan)
+    links_db[in_zone, source_number] = np.where(bounds >= MEASURED, links.gain_db, np.nan)
+    return links, table[:, 3] > 0, links_db
