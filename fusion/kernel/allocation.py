@@ -12,6 +12,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from fusion.kernel.exposure import Exposure, Plan
+from fusion.kernel.memo import memoized
 from fusion.kernel.policy import Policy
 from rdz.arrays import FloatArray, IntArray
 from rdz.decibels import DB_PER_NEPER
@@ -33,6 +34,7 @@ class Request:
     """In order of preference: each centre frequency, and the room in dB beyond `least_dbm` that it must have."""
 
 
+@memoized
 def allocate(exposure: Exposure, places: IntArray, requests: Mapping[int, Request], fixed: Plan) -> Plan:
     """For the sources in `requests`. `fixed` is what the others radiate whatever they are told."""
     unconstrained = Plan(fixed.power_dbm.copy(), fixed.center_hz.copy())

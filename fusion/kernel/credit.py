@@ -1,5 +1,6 @@
 """The path gains to protect by. Loss beyond physics is credited only while it has recent proof."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from fusion.kernel.events import Gains
 from fusion.kernel.evidence import Evidence
 from fusion.kernel.exposure import Exposure
+from fusion.kernel.memo import memoized
 from fusion.kernel.site import Site
 from fusion.kernel.state import State
 from fusion.links import MEASURED, Links, distances_m
@@ -77,8 +79,19 @@ def credit(site: Site, state: State, evidence: Evidence, period_s: float) -> Cre
 
 def exposure_of(site: Site, state: State, gains: Gains) -> Exposure:
     widths_hz = np.array([state.control.transmitters[name].declared.width_hz for name in site.names])
-    estimate = Estimate(site.names, gains.mean_db, gains.covariance, 0.0)
-    return Exposure(site.targets, estimate, widths_hz, lambda hz: gains.retuned_db.get(hz, 0 * gains.mean_db))
+    return _exposure(site, gains.mean_db, gains.covariance, widths_hz, gains.retuned_db)
+
+
+@memoized
+def _exposure(
+    site: Site,
+    mean_db: FloatArray,
+    covariance: FloatArray,
+    widths_hz: FloatArray,
+    retuned_db: Mapping[float, FloatArray],
+) -> Exposure:
+    estimate = Estimate(site.names, mean_db, covariance, 0.0)
+    return Exposure(site.targets, estimate, widths_hz, lambda hz: retuned_db.get(hz, 0 * mean_db))
 
 
 def fading_reserve_db(links: Links) -> FloatArray:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from statistics import fmean, median
+from statistics import fmean, median, median_high
 from typing import NamedTuple
 
 import numpy as np
@@ -89,20 +89,25 @@ def weigh(site: Site, state: State, is_tick: bool, is_period: bool) -> Evidence:
     for source, column in columns.items():
         hearing = transmitters[source].hearing
         watching = {name for name, link in column.items() if name in sound and not link.fault}
+        expected = sum(column[name].is_expected for name in watching)
         if is_tick:
             _follow_level(
-                transmitters[source], column, watching or fresh.intersection(column), state.air.fading, policy
+                transmitters[source],
+                column,
+                watching if expected else fresh.intersection(column),
+                state.air.fading,
+                policy,
             )
             for name in () if hearing.is_lost(policy) else watching:
                 column[name].proved_s = sensors[name].proved_s
         # Between bursts a miss is no sign of a fault, until no sensor has heard one for long.
         is_paused = hearing.kind == "bursts" and hearing.quiet_s <= hearing.patience_s(policy) / 4
         doubtful = {n for n in watching if column[n].is_doubtful and not (is_paused and column[n].missed_s)}
-        expected = sum(column[name].is_expected for name in watching)
-        is_in_doubt |= 2 * len(doubtful) > expected or not keys.isdisjoint(doubtful)
         if hearing.is_lost(policy) or 2 * len(watching) < len(column):
             unwatched.add(source)
         unproven = {name for name, link in column.items() if link.mean} - (watching & current - doubtful)
+        if doubtful and (2 * len(doubtful) > expected or 2 * len(unproven) > len(column) or keys & doubtful):
+            is_in_doubt = True
         if len(unproven) <= policy.spare_share * len(column) and keys.isdisjoint(unproven):
             complete.add(source)
 
@@ -155,7 +160,7 @@ def _pass_a_period(state: State, columns: Mapping[str, Column], current: set[str
         new = [(one, one.mean) for one in column.values() if one.mean and one.mean.residual_db is not None]
         residuals_db = [mean.residual_db or 0.0 for link, mean in new if not link.fault]
         if len(residuals_db) >= 3:
-            middle_db, rise_db = median(residuals_db), fmean(residuals_db)
+            middle_db, rise_db = median_high(residuals_db), fmean(residuals_db)
             deviations_db += [one - middle_db for one in residuals_db]
             is_hidden = air.fading > policy.fading_db**2 and median(mean.count for _, mean in new) >= 4
             if is_hidden and rise_db > policy.step_db + policy.doubt_sigmas * math.sqrt(air.fading / len(residuals_db)):
@@ -170,7 +175,9 @@ def _pass_a_period(state: State, columns: Mapping[str, Column], current: set[str
         for _, mean in new:
             mean.residual_db = None
     if len(deviations_db) >= 5:
-        seen = median(one**2 for one in deviations_db) / _MEDIAN_OF_CHI_SQUARED
+        # Fading moves nearly all links. A fault at half of the sensors does not, and must not pass for it.
+        squares = sorted(one**2 for one in deviations_db)
+        seen = min(median(squares) / _MEDIAN_OF_CHI_SQUARED, 100 * squares[len(squares) * 2 // 5])
         # Fading that is not yet known raises false alerts, so it is learnt faster than it is forgotten.
         weight = 1 if not air.fading else 0.3 if air.fading < min(seen, 4 * policy.fading_db**2) else 0.1
         air.fading += weight * (seen - air.fading) + 1e-9

@@ -42,8 +42,8 @@ class SensorExcess:
         self.floor_db = max(floor_db, self.accepted_db, residue_db)
         return floor_db
 
-    def compare(self, power_db: float, threshold_db: float, is_proof: bool, policy: Policy) -> None:
-        """Any report can show an excess. Only one that is proof can show that it has shrunk or gone."""
+    def compare(self, power_db: float, threshold_db: float, proven_s: float, policy: Policy) -> None:
+        """Any report can show an excess. It shrinks or goes only over the time for which a report is proof."""
         self.threshold_db = threshold_db
         if power_db > threshold_db:
             if self.quiet_s < policy.longest_gap_s:
@@ -51,11 +51,11 @@ class SensorExcess:
                 self.hold_s, self.peak_db = min(hold_s, policy.longest_gap_s), max(self.peak_db, power_db)
             else:
                 self.hold_s, self.peak_db = policy.period_s, power_db
-            is_steady = is_proof and self.hold_s <= policy.fresh_s
+            is_steady = proven_s and self.hold_s <= policy.fresh_s
             self.power_db = power_db if self.power_db is None or is_steady else max(self.power_db, power_db)
             self.quiet_s = 0.0
-        elif is_proof:
-            self.quiet_s += policy.period_s
+        elif proven_s:
+            self.quiet_s += proven_s
             self.power_db = None if policy.has_lasted(self.quiet_s, self.hold_s) else self.power_db
 
     def judge_afresh(self, policy: Policy) -> None:

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import cache, lru_cache
-from typing import Self
+from functools import cache
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.special import ndtri
 
 from fusion.emission import Emission
+from fusion.kernel.memo import memoized
 from fusion.model.base import Estimate
 from fusion.model.summed import FINE, SummedPower
 from fusion.targets import Target, Targets
@@ -22,8 +23,7 @@ _DB_PER_OCTAVE = 12.0
 """The sigma added on a channel that no sensor hears: so much for fading alone, and so much for each octave away."""
 
 
-@dataclass(frozen=True, eq=False)
-class Plan:
+class Plan(NamedTuple):
     """A power and a channel for each source. One that is off has a power of minus infinity."""
 
     power_dbm: FloatArray
@@ -52,17 +52,20 @@ class Exposure:
     ) -> None:
         """`gains` are on the zone's channel, to the targets' places. `widths_hz` is what each source occupies."""
         self.targets, self._gains, self._widths_hz = targets, gains, widths_hz
-        self._retuned_db, self._channels = cache(retuned_db), dict[tuple[float, ...], tuple[FloatArray, FloatArray]]()
+        self._retuned_db = cache(retuned_db)
 
+    @memoized
     def median_dbm(self, plan: Plan) -> FloatArray:
         """At each place, the sum of the sources' medians."""
         return sum_db(np.column_stack([np.full(len(self.targets.places_m), FLOOR_DB), self._estimate(plan).power_db]))
 
+    @memoized
     def single_excess_db(self, center_hz: FloatArray) -> FloatArray:
         """Places by sources: by how much each source alone, at 0 dBm, has its upper quantile over the limit."""
         alone = self._estimate(Plan(np.zeros(len(center_hz)), center_hz))
         return alone.power_db - ndtri(self.targets.risk)[:, None] * alone.sigma_db - self.targets.limit_dbm[:, None]
 
+    @memoized
     def excess_db(self, plan: Plan, places: IntArray, others: Sequence[Plan] = ()) -> FloatArray:
         """The upper quantile of the sum, less the limit. The few worst of many places are looked at more closely.
 
@@ -78,6 +81,7 @@ class Exposure:
         excess_db[worst] = self._excess_db(estimate, places[worst], None)
         return excess_db
 
+    @memoized
     def assess(self, target: Target, plan: Plan) -> Assessment | None:
         """The summed power at a target's worst place. None if nothing is on."""
         if not np.isfinite(plan.power_dbm).any():
@@ -100,9 +104,8 @@ class Exposure:
     def _excess_db(self, estimate: Estimate, places: IntArray, draws: int | None) -> FloatArray:
         upper_dbm, risks = np.empty(len(places)), self.targets.risk[places]
         for risk in set(risks.tolist()):
-            there = estimate.at(places[risks == risk])
-            arrays = there.power_db.tobytes(), there.covariance.tobytes()
-            upper_dbm[risks == risk] = _upper_dbm(there.source_ids, *arrays, risk, draws or _draws_for(risk))
+            summed = SummedPower(estimate.at(places[risks == risk]), draws or _draws_for(risk))
+            upper_dbm[risks == risk] = summed.exceeded_with(risk)
         return upper_dbm - self.targets.limit_dbm[places]
 
     def _estimate(self, plan: Plan, others: Sequence[Plan] = ()) -> Estimate:
@@ -117,13 +120,12 @@ class Exposure:
 
     def _received(self, plan: Plan) -> tuple[FloatArray, FloatArray]:
         """Each source's median at each place, and the variance that its channel adds."""
-        if (channels_hz := tuple(plan.center_hz.tolist())) not in self._channels:
-            self._channels[channels_hz] = self._gains_on(channels_hz)
-        gain_db, added = self._channels[channels_hz]
+        gain_db, added = self._gains_on(plan.center_hz)
         return gain_db + plan.power_dbm, added
 
-    def _gains_on(self, channels_hz: tuple[float, ...]) -> tuple[FloatArray, FloatArray]:
-        center_hz, channel = np.array(channels_hz), self.targets.channel
+    @memoized
+    def _gains_on(self, center_hz: FloatArray) -> tuple[FloatArray, FloatArray]:
+        channel = self.targets.channel
         couplings_db = [target.coupling_db(center_hz, self._widths_hz) for target in self.targets.all]
         coupling_db = np.reshape(couplings_db, (-1, len(center_hz)))[self.targets.owner]
         ratio, is_away = (
@@ -132,16 +134,8 @@ class Exposure:
         )
         gain_db = self._gains.power_db + coupling_db - 20 * np.log10(ratio)
         for source in np.flatnonzero(is_away):
-            gain_db[:, source] += self._retuned_db(channels_hz[source])[:, source]
+            gain_db[:, source] += self._retuned_db(float(center_hz[source]))[:, source]
         return gain_db, is_away * (_OTHER_CHANNEL_DB**2 + (_DB_PER_OCTAVE * np.log2(ratio)) ** 2)
-
-
-@lru_cache(maxsize=32)
-def _upper_dbm(source_ids: tuple[str, ...], power_db: bytes, covariance: bytes, risk: float, draws: int) -> FloatArray:
-    """A decision asks for the same sum several times, and so do decisions in steady air."""
-    count = len(source_ids)
-    arrays = np.frombuffer(power_db).reshape(-1, count), np.frombuffer(covariance).reshape(-1, count, count)
-    return SummedPower(Estimate(source_ids, *arrays, 0.0), draws).exceeded_with(risk)
 
 
 def _draws_for(risk: float) -> int:

@@ -91,14 +91,14 @@ class Link:
             self.settling = self.settling if settling.readings < needed else None
         self._compare(mean, gain_db, level_db, policy)
 
-    def missed(self, bound_db: float, level_db: float, is_steady: bool, policy: Policy) -> None:
-        """The pilot was not found, and would have been with a gain over `bound_db`. Call it for the last place."""
+    def missed(self, bound_db: float, elapsed_s: float, level_db: float, is_steady: bool, policy: Policy) -> None:
+        """The pilot was not found, and would have been with a gain over `bound_db`."""
         if self.mean is None:
-            self.missed_s += policy.period_s
+            self.missed_s += elapsed_s
             self.at_most_db = (*self.at_most_db, bound_db)[-_BOUNDS_KEPT:]
             return
         self.is_expected = bound_db < self.baseline_db + max(level_db, 0) - self._fault_db(self.mean, policy)
-        self.is_doubtful, self.missed_s = self.is_expected, (self.missed_s + policy.period_s) * self.is_expected
+        self.is_doubtful, self.missed_s = self.is_expected, (self.missed_s + elapsed_s) * self.is_expected
         fade_s = max(policy.fresh_s, self.mean.longest_fade * policy.period_s)
         if policy.has_lasted(self.missed_s, fade_s if is_steady else policy.longest_gap_s):
             self.fault = self.fault or "missing"

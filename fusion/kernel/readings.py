@@ -5,7 +5,7 @@ import math
 from fusion.emission import Emission
 from fusion.kernel.events import Band, Pilot, Reading
 from fusion.kernel.excess import SensorExcess
-from fusion.kernel.link import Link
+from fusion.kernel.link import Link, Settling
 from fusion.kernel.site import Site
 from fusion.kernel.state import Sensor, State
 from fusion.kernel.transmitter import Transmitter
@@ -23,7 +23,9 @@ def take_reading(site: Site, state: State, reading: Reading) -> None:
     sensor = sensors.get(reading.sensor) or sensors.setdefault(
         reading.sensor, Sensor(site.zone.sensors[reading.sensor].position, reading.calibration_sigma_db)
     )
-    sensor.reported_s, sensor.gains_db = now_s - max(reading.age_s - CLOCK_TOLERANCE_S - policy.period_s, 0), {}
+    reported_s = now_s - max(reading.age_s - CLOCK_TOLERANCE_S - policy.period_s, 0)
+    sensor.elapsed_s = min(max(reported_s - sensor.reported_s, 1e-6), policy.period_s)
+    sensor.reported_s, sensor.gains_db = reported_s, {}
     has_its_unit = _keep_calibration(sensor, reading.calibration_sigma_db)
     is_proof = has_its_unit and not (reading.clipped or reading.lost_samples)
     taken_s = now_s - reading.age_s
@@ -44,9 +46,12 @@ def take_reading(site: Site, state: State, reading: Reading) -> None:
     shortfalls_db = [
         link.gain_db - sensor.gains_db.get(name, -math.inf) for name, link in sensor.links.items() if link.is_expected
     ]
-    sensor.hears_fully = is_proof and not sensor.is_deaf and min(shortfalls_db, default=0) < policy.faint_db
+    shortfall_db = max(min(shortfalls_db, default=0), 0)
+    sensor.hears_fully = is_proof and not sensor.is_deaf and shortfall_db < policy.faint_db
     if reading.band:
-        _follow_excess(site, state, sensor, reading, reading.band, capture_s)
+        _follow_excess(
+            site, state, sensor, reading, reading.band, capture_s, shortfall_db if sensor.hears_fully else 0.0
+        )
 
 
 def _keep_calibration(sensor: Sensor, sigma_db: float) -> bool:
@@ -92,6 +97,8 @@ def _follow_link(
     policy, transmitter, pilot = site.policy, state.control.transmitters[name], reading.pilots[name]
     at, level_db = declared[0].position, transmitter.clear_level_db(policy)
     link = sensor.links.get(name) or sensor.links.setdefault(name, Link(at))
+    if link.mean is None:
+        link.settling = Settling(shortfall_db=max(sensor.low_db + min(level_db, 0), 0))
     change_db, sigma_db = link.carried_to(at, sensor.position, policy)
     gain_db = pilot.power_db - declared[0].pilot_dbm
     if len(declared) > 1 and link.mean:
@@ -105,7 +112,13 @@ def _follow_link(
     before_db = link.gain_db
     if not pilot.detected:
         if is_whole:
-            link.missed(gain_db - change_db + 2 * sigma_db, level_db, transmitter.hearing.kind == "steady", policy)
+            link.missed(
+                gain_db - change_db + 2 * sigma_db,
+                sensor.elapsed_s,
+                level_db,
+                transmitter.hearing.kind == "steady",
+                policy,
+            )
     elif is_whole and declared[0].pilot_on_channel:
         link.measured(gain_db, pilot.sigma_db**2, state.air.fading, level_db, policy)
         sensor.gains_db[name] = gain_db
@@ -147,8 +160,15 @@ def _judge_sensor(state: State, sensor: Sensor) -> None:
 
 
 def _follow_excess(
-    site: Site, state: State, sensor: Sensor, reading: Reading, band: Band, capture_s: tuple[float, float]
+    site: Site,
+    state: State,
+    sensor: Sensor,
+    reading: Reading,
+    band: Band,
+    capture_s: tuple[float, float],
+    low_db: float,
 ) -> None:
+    """An excess that is known does not end through the sensor reading `low_db` low."""
     policy, is_dbm, excess = site.policy, math.isfinite(reading.calibration_sigma_db), sensor.excess
     if excess is None or excess.is_dbm != is_dbm:
         if excess and math.isinf(reading.calibration_sigma_db) != math.isinf(sensor.calibration_sigma_db):
@@ -174,7 +194,9 @@ def _follow_excess(
         in_capture = band.capture_db, threshold_db(0)
         heard = in_capture if in_capture[0] > in_capture[1] else heard
     state.is_urgent |= excess.power_db is None and heard[0] > heard[1]
-    excess.compare(*heard, sensor.hears_fully, policy)
+    excess.compare(
+        heard[0] + low_db * (excess.power_db is not None), heard[1], sensor.elapsed_s * sensor.hears_fully, policy
+    )
 
 
 def _payload(site: Site, sensor: Sensor, name: str, owner: Transmitter, declared: Emission, reading: Reading) -> float:

@@ -28,6 +28,8 @@ class Sensor:
     reported_s: float = -math.inf
     proved_s: float = -math.inf
     """When it last reported, and when it last did so with a whole capture, in the unit of its links."""
+    elapsed_s: float = 0.0
+    """How much time its last report stands for."""
     is_deaf: bool = False
     """Whether it has lost a link and heard no other since. That holds even while nothing is on the air."""
     low_db: float = 0.0

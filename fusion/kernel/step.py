@@ -141,10 +141,6 @@ class Kernel:
         """Take the links as they are now, and forget those that cannot be measured."""
         policy, control, links, backgrounds = self.site.policy, self.state.control, 0, 0
         chosen = {name: one for name, one in control.transmitters.items() if event.transmitter in (None, name)}
-        for one in chosen.values():
-            one.floors_db = {}
-            if event.sensor is None:
-                one.level_db, one.excess, one.offences, one.hearing.quiet_s, one.undeclared_s = 0.0, None, 0, 0.0, 0.0
         for name, sensor in self.state.air.sensors.items():
             if event.sensor not in (None, name):
                 continue
@@ -155,10 +151,18 @@ class Kernel:
                 if is_gone or link.fault in ("missing", "uncalibrated"):
                     del sensor.links[source]
                 elif link.mean:
-                    link.rebase(link.mean.gain_db, max(chosen[source].clear_level_db(policy), 0))
+                    # One that is too weak to be heard now has fallen with the others.
+                    level_db = chosen[source].clear_level_db(policy)
+                    fall_db = max(-level_db * (event.sensor is None), sensor.low_db * (event.transmitter is None), 0)
+                    gain_db = link.mean.gain_db if link.is_expected else min(link.mean.gain_db, link.gain_db - fall_db)
+                    link.rebase(gain_db, max(level_db, 0) if event.sensor else 0)
             sensor.low_db = 0.0
             sensor.is_deaf &= any(link.fault for link in sensor.links.values())
             backgrounds += bool(event.transmitter is None and sensor.excess and sensor.excess.accept(policy))
+        for one in chosen.values():
+            one.floors_db = {}
+            if event.sensor is None:
+                one.level_db, one.excess, one.offences, one.hearing.quiet_s, one.undeclared_s = 0.0, None, 0, 0.0, 0.0
         if event == on.Accept():
             control.clock.old_epochs_s = []
         self.state.fit = self.state.fit if any(one.links for one in self.state.air.sensors.values()) else None

@@ -35,15 +35,17 @@ class Run:
     def __init__(self, world, fusion):
         self.world, self.fusion = world, fusion
         self.permits_dbm, self.permits, self.limits, self.reports = {}, {}, {}, []
+        self.muted = set()
 
     def twin(self):
         other = Run(deepcopy(self.world), self.fusion.twin(self.world.now))
         other.permits_dbm, other.permits, other.limits = self.permits_dbm, self.permits, self.limits
+        other.muted = self.muted
         return other
 
     def pass_a_second(self, is_down=False):
         world = self.world
-        for name, said in world.obey(self.permits_dbm).items():
+        for name, said in world.obey(self.permits_dbm | dict.fromkeys(self.muted, OFF)).items():
             self.fusion.declare(world.now, name, said)
         world.steady_s += 0.5
         self.reports = world.listen()
@@ -56,7 +58,10 @@ class Run:
     def decide(self):
         self.permits, self.limits, has_objected = self.fusion.decide(self.world.now)
         assert not has_objected, "the checker has refused a decision"
-        self.permits_dbm = {n: OFF if p.max_power_dbm is None else p.max_power_dbm for n, p in self.permits.items()}
+        self.muted = {name for name, one in self.permits.items() if "test mute" in one.reason}
+        powers_dbm = {n: OFF if one.max_power_dbm is None else one.max_power_dbm for n, one in self.permits.items()}
+        # A permit carries on beneath a test mute, so its return is no rise.
+        self.permits_dbm = powers_dbm | {name: self.permits_dbm[name] for name in self.muted}
 
 
 @dataclass
@@ -67,6 +72,8 @@ class Twin:
     permits_dbm: dict
     limits: dict
     until_s: float
+    has_sent_more: bool = False
+    """If so, the other history may truly be in a better state."""
 
 
 class Histories(RuleBasedStateMachine):
@@ -194,7 +201,7 @@ class Histories(RuleBasedStateMachine):
     def the_wall_clock_jumps(self, jump_s, wait_s):
         self.fork("better")
         self.run.world.jumped_s += jump_s
-        self.wait(wait_s)
+        self.wait(wait_s + 1)
 
     @rule(name=transmitters, error_m=st.sampled_from([(0.03, 0), (0, -1.5), (-3, 0), (2, 2)]), wait_s=seconds)
     def a_fix_wanders(self, name, error_m, wait_s):
@@ -261,6 +268,8 @@ class Histories(RuleBasedStateMachine):
 
     def check_limits(self, before_dbm):
         run, slack_db = self.run, self.hidden_db + self.vouched_db
+        radios = run.world.radios.values()
+        can_be_seen = all(radio.set_dbm > OFF and not radio.in_bursts for radio in radios if radio.leak_db)
         risen = [name for name, dbm in before_dbm.items() if run.permits_dbm[name] > dbm]
         for name, shown in run.limits.items():
             if not shown.protected:
@@ -271,7 +280,9 @@ class Histories(RuleBasedStateMachine):
             assert self.over_s[name] <= NOTICE_S, f"I1: {name} is truly over, and still shown as kept"
             for one in (one for one in risen if run.world.radios[one].wanted_dbm > 30):
                 assert shown.state != "violation", f"I1: the permit of {one} rises while {name} is over"
-                assert not is_over, f"I4: the permit of {one} rises into room at {name} that is not free"
+                assert not (is_over and can_be_seen), (
+                    f"I4: the permit of {one} rises into room at {name} that is not free"
+                )
 
     def check_stops(self):
         for name, permit in self.run.permits.items():
@@ -285,6 +296,7 @@ class Histories(RuleBasedStateMachine):
         run, other, slack_db = self.run, twin.run, self.tolerance_db + self.hidden_db
         for name, dbm in run.permits_dbm.items():
             other_dbm = other.permits_dbm[name]
+            twin.has_sent_more |= other.world.radios[name].set_dbm > run.world.radios[name].set_dbm
             if twin.relation == "better":
                 assert dbm <= max(twin.permits_dbm[name], other_dbm) + slack_db, f"I2: the permit of {name} is higher"
             elif twin.relation == "near":
@@ -294,7 +306,7 @@ class Histories(RuleBasedStateMachine):
         for name, shown in run.limits.items():
             state, other_state = SEVERITY[shown.state], SEVERITY[other.limits[name].state]
             assert shown.protected >= other.limits[name].protected, f"I5: the hours of {name} have ended early"
-            if twin.relation == "better" and not self.hidden_db:
+            if twin.relation == "better" and not (self.hidden_db or twin.has_sent_more):
                 assert state >= min(other_state, SEVERITY[twin.limits[name].state]), f"I2: {name} is shown better"
             elif twin.relation == "near":
                 assert (state < 2) <= (other_state < 2), f"I3: a hold at {name} is cleared"

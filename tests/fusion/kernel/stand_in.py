@@ -66,6 +66,7 @@ class BareKernel:
 
     def __init__(self, zone, now):
         self.kernel, self.log, self._fitted = Kernel(site_of(zone), State()), [], None
+        self._taken_s = {}
         self.step(now, events.Start("boot"))
         for name, at in TRANSMITTERS.items():
             self.step(now, events.Declaration(name, emission_of(name, Said(60, PILOT_DBM[name], 60, at)), math.inf))
@@ -88,6 +89,10 @@ class BareKernel:
         self.step(now, events.Start("boot"))
 
     def hear(self, now, heard):
+        """Like ingest, it passes on no report that is doubled or overtaken."""
+        if heard.taken_s <= self._taken_s.get(heard.sensor, -1):
+            return
+        self._taken_s = self._taken_s | {heard.sensor: heard.taken_s}
         pilots = {
             name: events.Pilot(is_detected, power_db, 0.1) for name, (power_db, is_detected) in heard.pilots.items()
         }

@@ -61,6 +61,7 @@ class WholeFusion:
         self._monitor.tick(now)
         if self._monitor.estimator.has_first_fit:
             self._monitor.tick(now)
+        self._monitor.publish_maps()
         permits = {name: self._published[f"rdz/field/tx/{name}/permit"] for name in TRANSMITTERS}
         limits = {name: self._published[f"rdz/field/receiver/{name}"] for name in RECEIVERS}
         return permits, limits, "rdz/field/alert/checker.fusion" in self._published

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from rdz.clock import Moment
+from rdz.decibels import less_db
 
 OFF = -math.inf
 START_S = 1_800_000_000.0
@@ -131,10 +132,8 @@ class World:
             is_on = not radio.in_bursts or (int(self.steady_s) + number) % 3 == 0
             sent_dbm = radio.set_dbm if is_on else OFF
             pilots_dbm[name] = min(sent_dbm, PILOT_DBM[name]) + radio.leak_db + gain_db
-            others_dbm += [
-                radio.stuck_dbm + gain_db,
-                sent_dbm + radio.leak_db + gain_db if sent_dbm > PILOT_DBM[name] else OFF,
-            ]
+            payload_dbm = less_db(sent_dbm, PILOT_DBM[name]) + radio.leak_db
+            others_dbm.append(max(payload_dbm, radio.stuck_dbm) + gain_db)
         offset_db = 30 * (fault == "uncalibrated")
         rest_dbm = sum_dbm(others_dbm)
         weakest_dbm = rest_dbm + WEAKEST_DBM - NOISE_DBM
