@@ -60,7 +60,7 @@ def at_sensors(
         shares = {source: power / sum(heard.values()) for source, power in heard.items()}
         return AlertCondition(kind, name, text, site.zone.sensors[name].position, margin_db, shares, periods)
 
-    for name in () if is_starting else (name for name in site.zone.sensors if name not in seen.alive):
+    for name in () if is_starting else (name for name in site.zone.sensors if name not in seen.evidence.alive):
         yield at(name, "silent", f"{name} has sent no fresh report for {site.policy.fresh_s:g} s.")
     has_owner = any(one.excess for one in seen.state.control.transmitters.values())
     for name, one in unowned_excess(site, seen.state).items():

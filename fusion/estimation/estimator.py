@@ -84,8 +84,7 @@ class Estimator:
         if not (bounds and self._links):
             return [Prior(_gains(prior, channels_hz))]
         proven = self._proven(observations, bounds) or prior
-        measured = {live.sources.ids[source] for source in self._links.source.tolist() if source < len(transmitters)}
-        measured &= {live.sources.ids[source] for source in live.source.tolist()}
+        measured = {live.sources.ids[source] for source in set(live.source.tolist()) & set(self._links.source.tolist())}
         self.bases = dict(proven.bases)
         upper_db, proven_db = (
             one.estimate.power_db + self._site.score * one.estimate.sigma_db for one in (bounds, proven)
@@ -171,7 +170,7 @@ class Estimator:
         return self._prior[1]
 
     def _summary(self, links: Links | None, reason: str | None, observations: Observations) -> ModelSummary:
-        summary = self.no_model(reason, len(observations.alive), observations.now.wall_s)
+        summary = self.no_model(reason, len(observations.evidence.alive), observations.now.wall_s)
         if links is None or self.fit is None:
             return summary
         return ModelSummary.model_validate(
@@ -208,7 +207,7 @@ def _gains(bounds: Bounds, channels_hz: set[float]) -> Gains:
 
 
 def _what_is_lacking(links: Links | None, observations: Observations, fresh_s: float) -> str | None:
-    if not observations.alive:
+    if not observations.evidence.alive:
         return f"no sensor has reported in the last {fresh_s:g} s."
     if not observations.evidence.has_seen:
         return "no sensor hears any pilot."

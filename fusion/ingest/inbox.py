@@ -127,12 +127,12 @@ class Inbox:
 
     def observe(self, now: Moment) -> Observations:
         state, evidence, home_hz = self._kernel.state, self._kernel.evidence, self._zone.channel.center_hz
-        since_s = state.control.clock.now_s - self._kernel.site.policy.fresh_s
-        alive = frozenset(name for name, one in state.air.sensors.items() if one.reported_s >= since_s)
-        reports = {name: self._latest[name] for name in self._zone.sensors if name in alive and name in self._latest}
+        reports = {
+            name: self._latest[name] for name in self._zone.sensors if name in evidence.alive and name in self._latest
+        }
         emissions = {name: state.control.transmitters[name].emission(home_hz) for name in self._zone.transmitters}
         wrong = *self._freshness.conditions(now), *self._identities.conditions(now), *self.states.conditions.values()
-        return Observations(now, state, evidence, alive, reports, self._latest, self.healths, emissions, wrong)
+        return Observations(now, state, evidence, reports, self._latest, self.healths, emissions, wrong)
 
     def is_clock_disputed(self, now: Moment) -> bool:
         return 2 * self._freshness.wrong_clocks(now) > len(self._zone.sensors)

@@ -17,10 +17,8 @@ class Observations:
     state: State
     """Only the kernel changes it."""
     evidence: Evidence
-    alive: frozenset[str]
-    """The sensors that have a fresh report, though it may have come before a restart."""
     reports: Mapping[str, Report]
-    """The latest of each of those."""
+    """The latest report of each sensor that has a fresh one, unless that came before a restart."""
     last_reports: Mapping[str, Report]
     """The latest of each sensor, however old."""
     healths: Mapping[str, Health]

@@ -26,11 +26,9 @@ class Credit:
     """With the credit that is about to run out, the owners' excess, and a reserve."""
     is_measured: BoolArray
     """For each transmitter, whether it has any credit."""
-    has_model: bool
 
 
-def credit(site: Site, state: State, evidence: Evidence, period_s: float) -> Credit:
-    """`period_s` is how much time has passed since the last call."""
+def credit(site: Site, state: State, evidence: Evidence, is_period: bool) -> Credit:
     assert state.prior
     policy, prior, fit, links = site.policy, state.prior.gains, state.fit, evidence.links
     transmitters = [state.control.transmitters[name] for name in site.names]
@@ -53,27 +51,24 @@ def credit(site: Site, state: State, evidence: Evidence, period_s: float) -> Cre
         lost_db = to_prior_db * ~is_fitted
         unproven_db = np.maximum(fit.unproven_db, to_prior_db * ~is_measured) * is_fitted
     for one, most_db in zip(transmitters, unproven_db.max(axis=0, initial=0).tolist(), strict=True):
-        one.sunk_db = min(one.sunk_db + policy.sink_db * period_s / policy.period_s, most_db)
+        one.sunk_db = min(one.sunk_db + policy.sink_db * is_period, most_db)
     sunk_db = np.array([one.sunk_db for one in transmitters])
     # Permits sink ahead of the bound, and so are obeyed in time.
     lead_db = policy.sink_db * (policy.obey_s / policy.period_s + 1)
-    own_db = [one.excess.over_db if one.excess else 0.0 for one in transmitters] + fading_reserve_db(
-        links
-    ) * is_measured
+    own_db = fading_reserve_db(links) * is_measured + [one.excess.over_db if one.excess else 0 for one in transmitters]
     is_opening = [
         one.governor.on_air_s < policy.fresh_s and not is_heard
         for one, is_heard in zip(transmitters, _is_heard_at_the_keys(site, evidence) & is_measured, strict=True)
     ]
     reserve_db = own_db + policy.opening_db * np.outer(site.has_own_sensor, is_opening)
     lengths_m = distances_m(links.sources.positions_m, site.targets.places_m[:, None])
-    reserve_db = reserve_db + 20 * np.log10(1 + np.array([one.wander_m for one in transmitters]) / lengths_m) / 2
+    reserve_db = reserve_db + 20 * np.log10(1 + np.array([one.wander_m for one in transmitters]) / lengths_m)
     mean_db = base.mean_db + lift_db
     return Credit(
         remembered=replace(base, mean_db=mean_db),
         proven=replace(base, mean_db=mean_db + lost_db + np.minimum(unproven_db, sunk_db)),
         for_permits=replace(base, mean_db=mean_db + lost_db + np.minimum(unproven_db, sunk_db + lead_db) + reserve_db),
         is_measured=is_measured,
-        has_model=bool(fit),
     )
 
 

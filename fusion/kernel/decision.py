@@ -31,7 +31,5 @@ class Decision:
     """How far each transmitter says that it is outside the zone."""
     by_an_old_clock: tuple[str, ...] = ()
     """The limits that hold only because the wall clock cannot be trusted."""
-    unmeasured: tuple[str, ...] = ()
-    """The transmitters that get no credit for measured loss."""
     objections: tuple[str, ...] = ()
     """The checker's. If it has any, every permit is a stop."""

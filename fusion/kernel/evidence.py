@@ -1,23 +1,20 @@
 """What all links together show, and how much of it is proven."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass
-from statistics import fmean, median, median_high
 from typing import NamedTuple
 
 import numpy as np
 
 from fusion.kernel.link import Fault, Link
 from fusion.kernel.policy import Policy
+from fusion.kernel.pooling import follow_level, pass_a_period
 from fusion.kernel.site import Site
 from fusion.kernel.state import Sensor, State
-from fusion.kernel.transmitter import Transmitter
 from fusion.links import AT_LEAST, AT_MOST, MEASURED, Links, Sources
 from rdz.arrays import BoolArray, FloatArray
-
-_MEDIAN_OF_CHI_SQUARED = 0.455
-_ERROR_OF_A_MEDIAN = 1.25
 
 
 class LostLink(NamedTuple):
@@ -44,6 +41,8 @@ class Evidence:
     """The transmitters whose links are all proven by the latest reports."""
     lost_keys: tuple[str, ...]
     """The sensors by receivers that cannot be believed."""
+    alive: frozenset[str]
+    """The sensors that have a fresh report."""
     blindness: str | None
     """Why the sensors cannot show the zone to be quiet."""
     has_seen: bool
@@ -52,10 +51,6 @@ class Evidence:
     """Whether the last period's reports are in."""
     is_in_doubt: bool
     """Whether they may be the first sign of a fault."""
-
-
-Column = Mapping[str, Link]
-"""One transmitter's links, by sensor."""
 
 
 def weigh(site: Site, state: State, is_tick: bool, is_period: bool) -> Evidence:
@@ -70,7 +65,7 @@ def weigh(site: Site, state: State, is_tick: bool, is_period: bool) -> Evidence:
             if link.mean or link.at_least_db is not None:
                 columns[source][name] = link
     if is_period:
-        _pass_a_period(state, columns, current, policy)
+        pass_a_period(state, columns, current, policy)
 
     lost = tuple(
         LostLink(name, source, link.fault, link.fall_db)
@@ -78,8 +73,8 @@ def weigh(site: Site, state: State, is_tick: bool, is_period: bool) -> Evidence:
         for name, link in column.items()
         if link.fault
     )
-    blamed = [one.transmitter for one in lost if one.fault != "uncalibrated"]
-    lost_pilots = frozenset(name for name in columns if blamed.count(name) > max(len(columns[name]) / 2, 1))
+    blamed = Counter(one.transmitter for one in lost if one.fault != "uncalibrated")
+    lost_pilots = frozenset(name for name in columns if blamed[name] > max(len(columns[name]) / 2, 1))
     faulty = {one.sensor for one in lost if one.transmitter not in lost_pilots or one.fault == "uncalibrated"}
     sound = {name for name in fresh - faulty if not sensors[name].is_deaf}
     known = {name for column in columns.values() for name in column}
@@ -91,13 +86,8 @@ def weigh(site: Site, state: State, is_tick: bool, is_period: bool) -> Evidence:
         watching = {name for name, link in column.items() if name in sound and not link.fault}
         expected = sum(column[name].is_expected for name in watching)
         if is_tick:
-            _follow_level(
-                transmitters[source],
-                column,
-                watching if expected else fresh.intersection(column),
-                state.air.fading,
-                policy,
-            )
+            names = watching if expected else fresh.intersection(column)
+            follow_level(transmitters[source], column, names, state.air.fading, policy)
             for name in () if hearing.is_lost(policy) else watching:
                 column[name].proved_s = sensors[name].proved_s
         # Between bursts a miss is no sign of a fault, until no sensor has heard one for long.
@@ -111,6 +101,8 @@ def weigh(site: Site, state: State, is_tick: bool, is_period: bool) -> Evidence:
         if len(unproven) <= policy.spare_share * len(column) and keys.isdisjoint(unproven):
             complete.add(source)
 
+    alive = frozenset(name for name, one in sensors.items() if now_s - one.reported_s <= policy.fresh_s)
+    # A sensor that has never heard a pilot may have no antenna, so it counts only until one has.
     witnesses = {name for name in known if math.isfinite(sensors[name].calibration_sigma_db)} or known
     return Evidence(
         *_links(site, state, sensors, sound & known),
@@ -119,96 +111,18 @@ def weigh(site: Site, state: State, is_tick: bool, is_period: bool) -> Evidence:
         unwatched=frozenset(unwatched),
         complete=frozenset(complete),
         lost_keys=tuple(sorted(keys - sound)),
-        blindness=_blindness(sensors, witnesses, sound, lost, now_s, policy),
+        alive=alive,
+        blindness=None if sound and 2 * len(witnesses & sound) >= len(witnesses) else _blindness(alive, policy),
         has_seen=bool(known),
         is_current=2 * len(witnesses & current & sound) >= len(witnesses) and keys & sound <= current,
         is_in_doubt=is_in_doubt,
     )
 
 
-def _blindness(
-    sensors: Mapping[str, Sensor],
-    witnesses: set[str],
-    sound: set[str],
-    lost: Iterable[LostLink],
-    now_s: float,
-    policy: Policy,
-) -> str | None:
-    """A sensor that has never heard a pilot may have no antenna, so it counts only until one has."""
-    if sound and 2 * len(witnesses & sound) >= len(witnesses):
-        return None
-    if all(now_s - one.reported_s > policy.fresh_s for one in sensors.values()):
-        return f"no sensor has reported in the last {policy.fresh_s:g} s"
-    if 2 * len({one.sensor for one in lost if one.fault == "uncalibrated"}) > len(witnesses):
-        return "most sensors are no longer calibrated"
-    return "most sensors are silent, deaf, clipping or losing samples"
-
-
-def _pass_a_period(state: State, columns: Mapping[str, Column], current: set[str], policy: Policy) -> None:
-    """Follow what only many links together can show: bursts, fading, and a rise that fading hides on each."""
-    air, deviations_db = state.air, []
-    for source, column in columns.items():
-        transmitter = state.control.transmitters[source]
-        if expected := [link for name, link in column.items() if name in current and link.is_expected]:
-            transmitter.hearing.follow(expected, policy)
-            if transmitter.hearing.is_lost(policy) and transmitter.hearing.kind != "new":
-                for name in current.intersection(column):
-                    column[name].fault = column[name].fault or ("missing" if column[name].is_expected else None)
-        if column and 2 * len(current.intersection(column)) >= len(column):
-            is_seen = not any(air.sensors[name].is_deaf for name in current)
-            transmitter.undeclared_s = max(transmitter.undeclared_s - policy.period_s * is_seen, 0)
-        new = [(one, one.mean) for one in column.values() if one.mean and one.mean.residual_db is not None]
-        residuals_db = [mean.residual_db or 0.0 for link, mean in new if not link.fault]
-        if len(residuals_db) >= 3:
-            middle_db, rise_db = median_high(residuals_db), fmean(residuals_db)
-            deviations_db += [one - middle_db for one in residuals_db]
-            is_hidden = air.fading > policy.fading_db**2 and median(mean.count for _, mean in new) >= 4
-            if is_hidden and rise_db > policy.step_db + policy.doubt_sigmas * math.sqrt(air.fading / len(residuals_db)):
-                for link, mean in new:
-                    mean.gain_db, mean.count, link.settling = mean.gain_db + rise_db, min(mean.count, 8), None
-                    link.protect(0, math.inf)
-        elif not air.fading:
-            # A step of the transmitter would pass for fading, which is still a better first guess than none.
-            deviations_db += residuals_db
-        for link in column.values():
-            link.has_returned = False
-        for _, mean in new:
-            mean.residual_db = None
-    if len(deviations_db) >= 5:
-        # Fading moves nearly all links. A fault at half of the sensors does not, and must not pass for it.
-        squares = sorted(one**2 for one in deviations_db)
-        seen = min(median(squares) / _MEDIAN_OF_CHI_SQUARED, 100 * squares[len(squares) * 2 // 5])
-        # Fading that is not yet known raises false alerts, so it is learnt faster than it is forgotten.
-        weight = 1 if not air.fading else 0.3 if air.fading < min(seen, 4 * policy.fading_db**2) else 0.1
-        air.fading += weight * (seen - air.fading) + 1e-9
-
-
-def _follow_level(transmitter: Transmitter, column: Column, names: set[str], fading: float, policy: Policy) -> None:
-    """The median change of its links. After a move, only a change beyond what the move could give is one."""
-
-    def has_a_past(link: Link) -> bool:
-        if link.settling:
-            return link.settling.guess_db is not None
-        return link.mean is not None and not (link.mean.first_db and fading > policy.fading_db**2)
-
-    heard = [(link, mean) for name in names if (mean := (link := column[name]).mean) and link.is_expected]
-    changes_db = []
-    for link, mean in heard:
-        if not has_a_past(link) or (link.missed_s and transmitter.hearing.kind == "steady"):
-            continue
-        if link.settling is None or link.settling.guess_db is None:
-            changes_db.append((link.gain_db if link.gain_db > link.baseline_db else mean.gain_db) - link.baseline_db)
-        else:
-            change_db = mean.gain_db + link.settling.shortfall_db - link.settling.guess_db
-            multipath_db = policy.doubt_sigmas * _ERROR_OF_A_MEDIAN * policy.multipath_db / math.sqrt(len(heard))
-            slack_db = math.hypot(link.settling.guess_sigma_db, multipath_db)
-            changes_db.append(min(max(transmitter.level_db, change_db - slack_db), change_db + slack_db))
-    if changes_db:
-        transmitter.level_db = median(changes_db)
-    elif not any(map(has_a_past, column.values())):
-        transmitter.level_db = 0.0
-    for link, _ in heard:
-        link.settle(transmitter.clear_level_db(policy))
+def _blindness(alive: frozenset[str], policy: Policy) -> str:
+    if alive:
+        return "most sensors are silent, deaf, clipping, losing samples or no longer calibrated"
+    return f"no sensor has reported in the last {policy.fresh_s:g} s"
 
 
 def _links(

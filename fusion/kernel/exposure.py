@@ -1,14 +1,13 @@
 """The summed power at the protected places, for any choice of powers and channels."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
-from fusion.emission import Emission
 from fusion.kernel.memo import memoized
 from fusion.model.base import Estimate
 from fusion.model.summed import FINE, SummedPower
@@ -28,10 +27,6 @@ class Plan(NamedTuple):
 
     power_dbm: FloatArray
     center_hz: FloatArray
-
-    @classmethod
-    def of(cls, emissions: Iterable[Emission]) -> Self:
-        return cls(*np.array([(one.power_dbm if one.on else -np.inf, one.center_hz) for one in emissions]).T)
 
 
 @dataclass(frozen=True)

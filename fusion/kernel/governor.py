@@ -50,8 +50,8 @@ class Governor:
         return self.probe_s is not None or policy.has_lasted(self.stopped_s, wait_s)
 
     def pass_a_period(self, is_watched: bool, is_on_air: bool, policy: Policy) -> None:
-        self.on_air_s = min(self.on_air_s + policy.period_s * is_on_air, policy.fresh_s)
-        self.on_channel_s = min(self.on_channel_s + policy.period_s, policy.away_s)
+        self.on_air_s += policy.period_s * is_on_air
+        self.on_channel_s += policy.period_s
         if self.probe_s is not None:
             self.probe_s += policy.period_s
             if policy.has_lasted(self.probe_s, policy.probe_s):
@@ -82,22 +82,24 @@ class Governor:
     def forbid(self) -> None:
         self.power_dbm, self.probe_s, self.stopped_s, self.calm_s, self.is_ramping = OFF, None, 0.0, 0.0, False
 
-    def wait(self, offer: Setting, wanted_dbm: float, is_in_doubt: bool, policy: Policy) -> None:
-        """Count a period of calm, or begin again."""
-        rise_db = offer.power_dbm - self.power_dbm if offer.power_dbm > OFF else 0
-        if not is_in_doubt and (rise_db >= policy.least_rise_db or (rise_db > 0 and offer.power_dbm >= wanted_dbm)):
-            self.calm_s = min(self.calm_s + policy.period_s, policy.small_rise_calm_s)
-        else:
-            self.calm_s, self.is_ramping = 0.0, False
+    def has_room(self, offer: Setting, wanted_dbm: float, policy: Policy) -> bool:
+        """Whether the offer is worth a rise."""
+        return offer.power_dbm > self.power_dbm and offer.power_dbm >= min(
+            self.power_dbm + policy.least_rise_db, wanted_dbm
+        )
+
+    def wait(self, is_calm: bool, policy: Policy) -> None:
+        """Count a period in which it could have had more, or begin again."""
+        self.calm_s, self.is_ramping = (self.calm_s + policy.period_s, self.is_ramping) if is_calm else (0.0, False)
 
     def next_step_dbm(self, offer: Setting, least_dbm: float, policy: Policy) -> float:
-        """The most that it may rise to in this period."""
-        if self.is_due_to_probe(policy):
-            return offer.power_dbm if self.probe_s is None else self.power_dbm
-        is_large = offer.power_dbm >= self.power_dbm + policy.least_rise_db
-        if not (
-            self.is_ramping or policy.has_lasted(self.calm_s, policy.calm_s if is_large else policy.small_rise_calm_s)
-        ):
+        """The most that it may rise to in this period. Physics needs no ramp, and nor does a probe."""
+        if self.probe_s is not None:
+            return self.power_dbm
+        if self.is_new or self.is_due_to_probe(policy):
+            return offer.power_dbm
+        calm_s = policy.calm_s if offer.power_dbm >= self.power_dbm + policy.least_rise_db else policy.small_rise_calm_s
+        if not (self.is_ramping or policy.has_lasted(self.calm_s, calm_s)):
             return self.power_dbm
         if self.power_dbm == OFF:
             return min(max(offer.power_dbm - policy.restart_db, least_dbm), offer.power_dbm)
@@ -107,7 +109,7 @@ class Governor:
         if self.is_due_to_probe(policy):
             self.probe_s = 0.0
         else:
-            self.probes, self.is_ramping = 0, self.calm_s > 0
+            self.probes, self.is_ramping = 0, True
         self.on_channel_s *= to.center_hz == self.center_hz
         self.power_dbm, self.center_hz, self.stopped_s = to.power_dbm, to.center_hz, 0.0
 

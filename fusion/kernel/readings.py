@@ -10,12 +10,14 @@ from fusion.kernel.site import Site
 from fusion.kernel.state import Sensor, State
 from fusion.kernel.transmitter import Transmitter
 from rdz.clock import CLOCK_TOLERANCE_S
-from rdz.decibels import to_db
+from rdz.decibels import FLOOR_DB, to_db
 from rdz.noise import noise_dbm
 
 _CHANGE_TOLERANCE_S = 0.3
 """A capture this near to a change of power may have been taken on either side of it."""
 _WHOLE_SHARE = 0.95
+_LEFT_OUT = Pilot(False, FLOOR_DB, 0.0)
+"""A report that says nothing of a known pilot has missed it."""
 
 
 def take_reading(site: Site, state: State, reading: Reading) -> None:
@@ -30,14 +32,16 @@ def take_reading(site: Site, state: State, reading: Reading) -> None:
     is_proof = has_its_unit and not (reading.clipped or reading.lost_samples)
     taken_s = now_s - reading.age_s
     capture_s = taken_s - _CHANGE_TOLERANCE_S, taken_s + site.zone.capture_s + _CHANGE_TOLERANCE_S
-    transmitters, pilots = state.control.transmitters, reading.pilots
+    transmitters = state.control.transmitters
     # Pilots that have not moved go first, since they show whether the sensor reads low.
-    names = [name for name in transmitters if name in pilots]
+    names = [
+        name for name in transmitters if name in reading.pilots or (name in sensor.links and sensor.links[name].mean)
+    ]
     names.sort(key=lambda name: name in sensor.links and sensor.links[name].at != transmitters[name].place)
     for link in sensor.links.values() if is_proof else ():
         link.is_expected = link.is_doubtful = False
     for name in names:
-        declared = _sounding(site, transmitters[name], pilots[name], capture_s, state)
+        declared = _sounding(site, transmitters[name], reading.pilots.get(name, _LEFT_OUT), capture_s, state)
         if declared and has_its_unit:
             _follow_link(site, state, sensor, name, reading, declared)
     if is_proof:
@@ -94,7 +98,7 @@ def _sounding(
 def _follow_link(
     site: Site, state: State, sensor: Sensor, name: str, reading: Reading, declared: list[Emission]
 ) -> None:
-    policy, transmitter, pilot = site.policy, state.control.transmitters[name], reading.pilots[name]
+    policy, transmitter, pilot = site.policy, state.control.transmitters[name], reading.pilots.get(name, _LEFT_OUT)
     at, level_db = declared[0].position, transmitter.clear_level_db(policy)
     link = sensor.links.get(name) or sensor.links.setdefault(name, Link(at))
     if link.mean is None:
@@ -112,13 +116,8 @@ def _follow_link(
     before_db = link.gain_db
     if not pilot.detected:
         if is_whole:
-            link.missed(
-                gain_db - change_db + 2 * sigma_db,
-                sensor.elapsed_s,
-                level_db,
-                transmitter.hearing.kind == "steady",
-                policy,
-            )
+            bound_db, is_steady = gain_db - change_db + 2 * sigma_db, transmitter.hearing.kind == "steady"
+            link.missed(bound_db, sensor.elapsed_s, level_db, is_steady, policy)
     elif is_whole and declared[0].pilot_on_channel:
         link.measured(gain_db, pilot.sigma_db**2, state.air.fading, level_db, policy)
         sensor.gains_db[name] = gain_db

@@ -7,7 +7,7 @@ import numpy as np
 
 from fusion.kernel import checker, limits, stops
 from fusion.kernel import events as on
-from fusion.kernel.decide import Round
+from fusion.kernel.decide import decide
 from fusion.kernel.decision import Decision
 from fusion.kernel.evidence import Evidence, weigh
 from fusion.kernel.excess import OwnedExcess
@@ -15,6 +15,7 @@ from fusion.kernel.governor import OFF, Governor
 from fusion.kernel.hearing import Hearing
 from fusion.kernel.readings import take_reading
 from fusion.kernel.site import Site
+from fusion.kernel.situation import Situation
 from fusion.kernel.state import Air, State
 from fusion.kernel.transmitter import Transmitter
 from rdz.clock import Moment
@@ -86,10 +87,9 @@ class Kernel:
     def _decide(self, now: Moment) -> Decision:
         site, state = self.site, self.state
         before = {name: _in_force(one) for name, one in state.control.transmitters.items()}
-        working = Round(site, state, self.evidence)
-        decision = working.decide()
+        decision = decide(situation := Situation(site, state, self.evidence))
         state.control.is_period_open = state.is_urgent = False
-        found = tuple(checker.objections(site, state, working.credit.proven, before, decision))
+        found = tuple(checker.objections(site, state, situation.credit.proven, before, decision))
         if not found:
             return decision
         reason, permits = f"the checker has refused a decision: {found[0]}", {}

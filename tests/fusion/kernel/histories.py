@@ -68,7 +68,7 @@ class Run:
 class Twin:
     run: Run
     relation: str
-    """`better` has all its evidence or a true clock, `same` differs in nothing that matters, and `near` has true fixes."""
+    """`better` has its evidence and a true clock, `same` differs in nothing that matters, `near` has true fixes."""
     permits_dbm: dict
     limits: dict
     until_s: float
@@ -80,6 +80,8 @@ class Histories(RuleBasedStateMachine):
     zone = fusion = None
     tolerance_db = 0.45
     """A smaller cut is not made, so two histories may differ by this much."""
+    same_db = 0.0
+    """By how much a restart may change a permit."""
     rules_run = 0
 
     @initialize(settling_s=st.sampled_from([2, 8, 8, 20, 20]))
@@ -88,7 +90,7 @@ class Histories(RuleBasedStateMachine):
         self.run, self.other = Run(world, self.fusion(self.zone, world.now)), None
         self.stopped, self.orders = set(), []
         self.over_s, self.hidden_db, self.vouched_db = dict.fromkeys(RECEIVERS, 0), 0.0, 0.0
-        self.bursts_s = -1000.0
+        self.unheard_s = 0
         self.wait(settling_s)
 
     # What happens on the air, and what operators do, happens in both histories.
@@ -257,14 +259,14 @@ class Histories(RuleBasedStateMachine):
                 self.check_twin(self.other)
 
     def note_what_cannot_be_known(self):
-        """A fall hides as much of a rise, and a pause between bursts looks like deafness."""
-        world = self.run.world
-        is_loud = world.stranger or any(radio.stuck_dbm > OFF for radio in world.radios.values())
-        rise_db = max(100 * bool(is_loud), *(radio.leak_db for radio in world.radios.values()))
-        falls_db = [fall_db for fall_db in world.falls_db.values() if fall_db < 200]
+        """A fall hides as much of a rise. Deafness shows only by a pilot that should have been heard."""
+        world, radios = self.run.world, self.run.world.radios.values()
+        is_loud = world.stranger or any(radio.stuck_dbm > OFF for radio in radios)
+        rise_db = max(100 * bool(is_loud), *(radio.leak_db for radio in radios))
+        is_sounding = any(radio.set_dbm > -10 and not radio.in_bursts for radio in radios)
+        self.unheard_s = (self.unheard_s + is_sounding) * (200 in world.falls_db.values())
+        falls_db = [db for db in world.falls_db.values() if db < 200 or (self.unheard_s < NOTICE_S and not is_sounding)]
         self.hidden_db = max(self.hidden_db, min(rise_db, max(falls_db, default=0)))
-        if any(radio.in_bursts for radio in world.radios.values()):
-            self.bursts_s = world.steady_s
 
     def check_limits(self, before_dbm):
         run, slack_db = self.run, self.hidden_db + self.vouched_db
