@@ -63,14 +63,14 @@ class Governor:
         self, listed: Transmitter, wanted_dbm: float, home_hz: float, is_measured: bool, policy: Policy
     ) -> Request:
         """One that is not measured may send less than is of use, so that it can be."""
-        deepest_dbm = min(listed.power_dbm - DEEPEST_CUT_DB, listed.min_power_dbm)
-        least_dbm = min(listed.min_power_dbm if is_measured else deepest_dbm, wanted_dbm)
+        useful_dbm = min(listed.min_power_dbm, wanted_dbm)
+        least_dbm = useful_dbm if is_measured else min(useful_dbm, listed.power_dbm - DEEPEST_CUT_DB)
         if self.is_due_to_probe(policy):
             return Request(least_dbm, least_dbm - 2 * DEEPEST_CUT_DB, -math.inf, ((home_hz, 0),))
         room_db = policy.restart_room_db * (self.power_dbm == OFF and not self.is_new)
         channels = [(hz, room_db) for hz in (self.center_hz, home_hz, *listed.fallback_hz)]
-        if self.center_hz != home_hz and is_measured and policy.has_lasted(self.on_channel_s, policy.away_s):
-            channels.insert(0, (home_hz, policy.restart_room_db))
+        if self.center_hz != home_hz and policy.has_lasted(self.on_channel_s, policy.away_s):
+            channels.insert(0, (home_hz, useful_dbm - least_dbm + policy.restart_room_db))
         return Request(wanted_dbm, least_dbm, listed.priority, tuple(channels))
 
     def cut(self, offer: Setting, wanted_dbm: float, policy: Policy) -> None:
