@@ -5,14 +5,20 @@ from dataclasses import dataclass
 from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
-from pydantic import PlainSerializer, PlainValidator
+from pydantic import PlainSerializer, PlainValidator, TypeAdapter
 
 from fusion.emission import Emission
 from rdz.arrays import FloatArray
 from rdz.geometry import Position
 from rdz.zone.schedule import Schedule
 
-Array = Annotated[FloatArray, PlainValidator(lambda rows: np.array(rows, float)), PlainSerializer(np.ndarray.tolist)]
+_Stored = tuple[list[float], tuple[int, ...]]
+Array = Annotated[
+    FloatArray,
+    PlainValidator(lambda stored: np.reshape(*TypeAdapter(_Stored).validate_python(stored))),
+    PlainSerializer(lambda array: (array.ravel().tolist(), array.shape), _Stored),
+]
+"""Stored as its values and its shape, which nested lists would lose in a zone with no limit."""
 
 
 @dataclass(frozen=True)
