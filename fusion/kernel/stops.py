@@ -57,7 +57,7 @@ def obey(orders: Orders, command: Command, wall_s: float) -> None:
     is_replay = command.time_s is not None and identity in seen
     if earlier is None or _replaces(command, time_s, earlier, is_replay, wall_s):
         orders[command.target] = OrderInForce(time_s, command.stop, command.reason, wall_s, seen[-_MOST_SEEN:])
-    elif command.time_s is not None and not is_replay:
+    elif command.time_s is not None:
         # A release that is dated ahead must not come into force when its time comes.
         orders[command.target] = replace(earlier, seen=(*seen, identity)[-_MOST_SEEN:])
 
