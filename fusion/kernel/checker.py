@@ -86,7 +86,7 @@ def _is_over(site: Site, state: State, gains: Gains, target: Target, sends: Send
     covariance, risk = gains.covariance[target.places][:, on][:, :, on], target.protection.risk
     score = -NormalDist().inv_cdf(risk)
     singles_db = mean_db + score * np.sqrt(np.einsum("pii->pi", covariance))
-    weights = 10 ** ((singles_db - singles_db.max(axis=1, keepdims=True)) / 10) + 1e-12
+    weights = 10 ** (singles_db / 10) + 1e-12
     weights /= weights.sum(axis=1, keepdims=True)
     spread_db = np.sqrt(np.einsum("pi,pij,pj->p", weights, covariance, weights))
     least_db = np.maximum(

@@ -16,7 +16,7 @@ from fusion.kernel.hearing import Hearing
 from fusion.kernel.readings import take_reading
 from fusion.kernel.site import Site
 from fusion.kernel.situation import Situation
-from fusion.kernel.state import Air, State
+from fusion.kernel.state import Air, Sensor, State
 from fusion.kernel.transmitter import Transmitter
 from rdz.clock import Moment
 from rdz.decibels import FLOOR_DB
@@ -93,16 +93,17 @@ class Kernel:
         if not found:
             return decision
         reason, permits = f"the checker has refused a decision: {found[0]}", {}
-        for name, permit in decision.permits.items():
-            state.control.transmitters[name].governor.forbid()
-            is_ordered = stops.stop_reason(state.orders, name) is not None
+        for case in situation.cases:
+            case.governor.forbid()
+            case.governor.issue(case.before, situation.now_s, site.policy)
+            is_ordered = stops.stop_reason(state.orders, case.name) is not None
             stop = {"action": "stop", "max_power_dbm": None, "by_operator": is_ordered, "reason": reason}
-            permits[name] = permit.model_copy(update=stop)
+            permits[case.name] = decision.permits[case.name].model_copy(update=stop)
         shown = {target.name: limits.unknown(target, f"{reason}.", now.wall_s) for target in site.targets.all}
         return replace(decision, permits=permits, limits=shown, objections=found)
 
     def _fit_to_the_zone(self) -> None:
-        """Keep all that still applies. Correcting a sensor's position in the zone file does not mend the sensor."""
+        """Keep all that still applies. Neither a new position nor a new channel in the zone file mends a sensor."""
         site, zone, state, control = self.site, self.site.zone, self.state, self.state.control
         control.transmitters = {name: one for name, one in control.transmitters.items() if name in zone.transmitters}
         control.limits = {name: one for name, one in control.limits.items() if name in zone.limits}
@@ -111,12 +112,22 @@ class Kernel:
         if state.air.center_hz != zone.channel.center_hz:
             for one in control.transmitters.values():
                 one.hearing, one.level_db, one.floors_db = Hearing(), 0.0, {}
-            state.air, state.fit = Air(zone.channel.center_hz), None
+            deaf = {
+                name: Sensor(sensor.position, sensor.calibration_sigma_db, is_deaf=True, low_db=sensor.low_db)
+                for name, sensor in state.air.sensors.items()
+                if sensor.is_deaf
+            }
+            state.air, state.fit = Air(zone.channel.center_hz, deaf), None
         for name, one in control.transmitters.items():
             if one.governor.center_hz not in (zone.channel.center_hz, *zone.transmitters[name].fallback_hz):
                 one.governor = Governor(zone.channel.center_hz)
         for name, sensor in list(state.air.sensors.items()):
             sensor.links = {source: link for source, link in sensor.links.items() if source in zone.transmitters}
+            if sensor.reported_s > control.clock.now_s:
+                # The clock that dated it has been lost, so it may be of any age.
+                sensor.reported_s = sensor.proved_s = -math.inf
+                for link in sensor.links.values():
+                    link.proved_s = -math.inf
             has_fault = sensor.is_deaf or any(link.fault for link in sensor.links.values())
             moved_m = math.dist(sensor.position.xyz, zone.sensors[name].position.xyz) if name in zone.sensors else 0
             if name not in zone.sensors or (moved_m > site.policy.sensor_correction_m and not has_fault):
