@@ -40,8 +40,8 @@ def credit(site: Site, state: State, evidence: Evidence, is_period: bool) -> Cre
         # Until the model has seen a link's rise, that may hold towards any place.
         lift_db = lift_db + np.fmax.reduce(evidence.links_db - fit.links_db, initial=0)
         is_fitted[:] = [
-            fit.places.get(name) == one.place and not one.history[-1][1].experiment_at
-            for name, one in zip(site.names, transmitters, strict=True)
+            fit.places.get(site.names[number]) == one.place and not one.history[-1][1].experiment_at
+            for number, one in enumerate(transmitters)
         ]
         lift_db = lift_db + _floor_db(site, state, evidence, _upper_db(site, base) + lift_db, is_fitted)
         counts = evidence.has_credit & (links.bound >= MEASURED) & np.isfinite(links.calibration_sigma_db[links.sensor])
@@ -50,16 +50,16 @@ def credit(site: Site, state: State, evidence: Evidence, is_period: bool) -> Cre
         to_prior_db = np.maximum(_upper_db(site, prior) - _upper_db(site, base) - lift_db, 0)
         lost_db = to_prior_db * ~is_fitted
         unproven_db = np.maximum(fit.unproven_db, to_prior_db * ~is_measured) * is_fitted
-    for one, most_db in zip(transmitters, unproven_db.max(axis=0, initial=0).tolist(), strict=True):
-        one.sunk_db = min(one.sunk_db + policy.sink_db * is_period, most_db)
-    sunk_db = np.array([one.sunk_db for one in transmitters])
+    sunk_db = np.array([one.sunk_db for one in transmitters]) + policy.sink_db * is_period
+    # One that is not fitted has lost all of its credit, and a new fit gives back only what is proven.
+    sunk_db = np.where(is_fitted, np.minimum(sunk_db, unproven_db.max(axis=0, initial=0)), np.inf)
+    for number, one in enumerate(transmitters):
+        one.sunk_db = float(sunk_db[number])
     # Permits sink ahead of the bound, and so are obeyed in time.
     lead_db = policy.sink_db * (policy.obey_s / policy.period_s + 1)
     own_db = fading_reserve_db(links) * is_measured + [one.excess.over_db if one.excess else 0 for one in transmitters]
-    is_opening = [
-        one.governor.on_air_s < policy.fresh_s and not is_heard
-        for one, is_heard in zip(transmitters, _is_heard_at_the_keys(site, evidence) & is_measured, strict=True)
-    ]
+    is_new = np.array([one.governor.on_air_s < policy.fresh_s for one in transmitters])
+    is_opening = is_new & ~(is_measured & _is_heard_at_the_keys(site, evidence))
     reserve_db = own_db + policy.opening_db * np.outer(site.has_own_sensor, is_opening)
     lengths_m = distances_m(links.sources.positions_m, site.targets.places_m[:, None])
     reserve_db = reserve_db + 20 * np.log10(1 + np.array([one.wander_m for one in transmitters]) / lengths_m)
@@ -86,7 +86,7 @@ def _exposure(
     retuned_db: Mapping[float, FloatArray],
 ) -> Exposure:
     estimate = Estimate(site.names, mean_db, covariance, 0.0)
-    return Exposure(site.targets, estimate, widths_hz, lambda hz: retuned_db.get(hz, 0 * mean_db))
+    return Exposure(site.targets, estimate, widths_hz, lambda hz: retuned_db.get(hz, np.zeros_like(mean_db)))
 
 
 def fading_reserve_db(links: Links) -> FloatArray:

@@ -131,7 +131,8 @@ def _links(
     """A transmitter that no sensor has heard gets no links. Its bounds would pass for silence."""
     policy, now_s, rows = site.policy, state.control.clock.now_s, []
     transmitters = [state.control.transmitters[name] for name in site.names]
-    for i, (source, transmitter) in enumerate(zip(site.names, transmitters, strict=True)):
+    for i, source in enumerate(site.names):
+        transmitter = transmitters[i]
         place, level_db = transmitter.place, max(transmitter.clear_level_db(policy), 0)
         patience_s = policy.fresh_s if transmitter.hearing.kind == "steady" else policy.longest_gap_s
         for k, (name, sensor) in enumerate(sensors.items()):
@@ -153,7 +154,7 @@ def _links(
     table = table[np.isin(table[:, 1], table[table[:, 2] >= MEASURED, 1])]
     sensor_number, source_number, bounds = table[:, :3].T.astype(int)
     in_zone = np.flatnonzero([name in sensors for name in site.zone.sensors])[sensor_number]
-    places_m, powers_dbm = zip(*((one.place.xyz, one.declared.power_dbm) for one in transmitters), strict=True)
+    places_m, powers_dbm = [one.place.xyz for one in transmitters], [one.declared.power_dbm for one in transmitters]
     links = Links(
         sources=Sources(site.names, np.array(places_m), np.array(powers_dbm)),
         sensor_ids=tuple(sensors),

@@ -33,7 +33,7 @@ class Hearing:
     def was_brief(self, present: float, policy: Policy) -> None:
         """A capture held the pilot for only this share of its length, so the next may well miss it."""
         self.kind, self.unbroken_s = "bursts", 0.0
-        self.longest_quiet_s = max(self.longest_quiet_s, policy.period_s / max(present, 0.01) // 2)
+        self.longest_quiet_s = max(self.longest_quiet_s, policy.period_s * (0.5 / max(present, 0.01) // 1))
 
     def follow(self, expected: Sequence[Link], policy: Policy) -> None:
         """Once a period, with the links that should have been heard in it."""

@@ -50,10 +50,12 @@ def _follow_hearing(transmitter: Transmitter, links: list[Link], policy: Policy)
 
 def _follow_rise(column: Column, fading: float, policy: Policy) -> list[float]:
     """Follow a rise that fading hides on each link. Gives the links' scatter about their median."""
-    new = [(link, link.mean) for link in column.values() if link.mean and link.mean.residual_db is not None]
-    residuals_db = [mean.residual_db or 0.0 for link, mean in new if not link.fault]
-    for _, mean in new:
-        mean.residual_db = None
+    new, residuals_db = [], []
+    for link in column.values():
+        if (mean := link.mean) and mean.residual_db is not None:
+            new.append((link, mean))
+            residuals_db += [] if link.fault else [mean.residual_db]
+            mean.residual_db = None
     if len(residuals_db) < 3:
         # A step of the transmitter would pass for fading, which is still a better first guess than none.
         return [] if fading else residuals_db
@@ -79,9 +81,10 @@ def follow_level(transmitter: Transmitter, column: Column, names: set[str], fadi
     for link, mean in heard:
         if not has_a_past(link) or (link.missed_s and transmitter.hearing.kind == "steady"):
             continue
-        if link.settling is None or link.settling.guess_db is None:
+        if link.settling is None:
             changes_db.append((link.gain_db if link.gain_db > link.baseline_db else mean.gain_db) - link.baseline_db)
         else:
+            assert link.settling.guess_db is not None
             change_db = mean.gain_db + link.settling.shortfall_db - link.settling.guess_db
             multipath_db = policy.doubt_sigmas * _ERROR_OF_A_MEDIAN * policy.multipath_db / math.sqrt(len(heard))
             slack_db = math.hypot(link.settling.guess_sigma_db, multipath_db)

@@ -39,7 +39,8 @@ def unowned_excess(site: Site, state: State) -> dict[str, SensorExcess]:
     for name, sensor in state.air.sensors.items():
         if one := sensor.excess:
             explained_dbm = neighbour_dbm.get(name, FLOOR_DB) + site.policy.excess_db
-            found[name] = replace(one, power_db=None) if one.power_db and one.power_db < explained_dbm else one
+            is_explained = one.power_db is not None and one.power_db < explained_dbm
+            found[name] = replace(one, power_db=None) if is_explained else one
     return found
 
 
@@ -48,7 +49,7 @@ def threats(site: Site, state: State, evidence: Evidence, gains: Gains, known_db
     targets, channel, located = site.targets, site.zone.channel, state.control.emitter.at_limits_dbm
     heard = {name: one for name, one in unowned_excess(site, state).items() if one.is_dbm}
     is_heard = any(one.power_db is not None for one in heard.values())
-    if not (targets.all and (is_heard or located)):
+    if not (is_heard or located):
         return {}
     unowned_dbm = _upper_dbm(site, evidence, gains, heard) if is_heard else np.full(len(known_dbm), FLOOR_DB)
     found = {}
