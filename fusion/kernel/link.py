@@ -61,8 +61,9 @@ class Link:
     @property
     def fall_db(self) -> float:
         """How far its mean lies under its baseline, beyond noise."""
-        fall_db = self.baseline_db - self.mean.gain_db if self.mean else 0.0
-        return fall_db if self.mean and fall_db > 0 and fall_db**2 > 4 * self.mean.variance else 0.0
+        if self.mean and (fall_db := self.baseline_db - self.mean.gain_db) > 2 * math.sqrt(self.mean.variance):
+            return fall_db
+        return 0.0
 
     def measured(self, gain_db: float, variance: float, fading: float, level_db: float, policy: Policy) -> None:
         """`level_db` is how far all of its transmitter's links have moved together."""
@@ -76,7 +77,7 @@ class Link:
             self.settle(level_db)
             return self._compare(self.mean, gain_db, level_db, policy)
         short_db = self.baseline_db - gain_db
-        is_low = short_db > 0.1 and short_db > 0.1 + policy.doubt_sigmas * math.sqrt(max(mean.noise, variance))
+        is_low = short_db > 0.1 + policy.doubt_sigmas * math.sqrt(max(mean.noise, variance))
         self.is_doubtful = is_low and (short_db > self.deepest_db or short_db > policy.fall_db)
         self.deepest_db = max(self.deepest_db, short_db) if is_low else self.deepest_db * (short_db > 0)
         may_be_fading = mean.first_db and fading > policy.fading_db**2
@@ -106,11 +107,12 @@ class Link:
             # A rise that has passed may leave it too weak to be measured again.
             most_db = max(self.baseline_db, bound_db + policy.fall_db)
             self.mean.gain_db, self.gain_db = min(self.mean.gain_db, most_db), min(self.gain_db, most_db)
+            self.at_least_db = None if self.at_least_db is None else min(self.at_least_db, most_db)
 
     def exceeded(self, gain_db: float, is_clipped: bool, policy: Policy) -> None:
         """The gain is at least this, by a reading that proves no more."""
         self.clips += is_clipped
-        if self.mean is None or self.clips > 1 or gain_db > self.gain_db + policy.step_db:
+        if self.clips > 1 or gain_db > self.gain_db + policy.step_db:
             self.at_least_db = max(gain_db, gain_db if self.at_least_db is None else self.at_least_db)
 
     def carried_to(self, at: Position, sensor: Position, policy: Policy) -> tuple[float, float]:

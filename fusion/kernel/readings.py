@@ -22,9 +22,9 @@ _LEFT_OUT = Pilot(False, FLOOR_DB, 0.0)
 
 def take_reading(site: Site, state: State, reading: Reading) -> None:
     policy, now_s, sensors = site.policy, state.control.clock.now_s, state.air.sensors
-    sensor = sensors.get(reading.sensor) or sensors.setdefault(
-        reading.sensor, Sensor(site.zone.sensors[reading.sensor].position, reading.calibration_sigma_db)
-    )
+    if reading.sensor not in sensors:
+        sensors[reading.sensor] = Sensor(site.zone.sensors[reading.sensor].position, reading.calibration_sigma_db)
+    sensor = sensors[reading.sensor]
     reported_s = now_s - max(reading.age_s - CLOCK_TOLERANCE_S - policy.period_s, 0)
     sensor.elapsed_s = min(max(reported_s - sensor.reported_s, 1e-6), policy.period_s)
     sensor.reported_s, sensor.gains_db = reported_s, {}
@@ -59,10 +59,10 @@ def take_reading(site: Site, state: State, reading: Reading) -> None:
 
 
 def _keep_calibration(sensor: Sensor, sigma_db: float) -> bool:
-    """False if it has lost its calibration, so that its readings cannot be held against its links."""
+    """False if it has lost its calibration, so that its readings cannot be held against its links or its excess."""
     if math.isinf(sigma_db) != math.isinf(sensor.calibration_sigma_db):
         measured = [link for link in sensor.links.values() if link.mean]
-        if math.isinf(sigma_db) and measured:
+        if math.isinf(sigma_db) and (measured or (sensor.excess and sensor.excess.power_db is not None)):
             for link in measured:
                 link.fault = link.fault or "uncalibrated"
             return False
@@ -100,7 +100,8 @@ def _follow_link(
 ) -> None:
     policy, transmitter, pilot = site.policy, state.control.transmitters[name], reading.pilots.get(name, _LEFT_OUT)
     at, level_db = declared[0].position, transmitter.clear_level_db(policy)
-    link = sensor.links.get(name) or sensor.links.setdefault(name, Link(at))
+    if (link := sensor.links.get(name)) is None:
+        link = sensor.links[name] = Link(at)
     if link.mean is None:
         link.settling = Settling(shortfall_db=max(sensor.low_db + min(level_db, 0), 0))
     change_db, sigma_db = link.carried_to(at, sensor.position, policy)
@@ -111,7 +112,11 @@ def _follow_link(
         gain_db = min(max(link.mean.gain_db + change_db, min(gains_db)), max(gains_db))
     is_whole = not (reading.clipped or reading.lost_samples)
     if sigma_db and (link.mean is None or (pilot.detected and is_whole and declared[0].pilot_on_channel)):
-        link.move(at, sensor.position, max(_shortfall_db(sensor, link) + level_db, 0), policy)
+        fall_db = _shortfall_db(sensor, link)
+        if sensor.is_deaf or link.fault == "missing":
+            # No reading says how far it fell, so the move is credited with no more than it could give.
+            fall_db = max(fall_db, link.baseline_db + change_db - 2 * sigma_db - gain_db)
+        link.move(at, sensor.position, max(fall_db + level_db, 0), policy)
         change_db = sigma_db = 0.0
     before_db = link.gain_db
     if not pilot.detected:
@@ -132,7 +137,7 @@ def _follow_link(
 
 def _shortfall_db(sensor: Sensor, moved: Link) -> float:
     """How far a link reads low: by its own past, or by what the pilots that have not moved show of its sensor."""
-    others = [link for link in sensor.links.values() if link.is_expected and link.mean and not link.settling]
+    others = [link for link in sensor.links.values() if link.is_expected and not link.settling]
     falls_db = [link.deepest_db if link.is_doubtful and not link.missed_s else link.fall_db for link in others]
     return max(moved.fall_db, min(falls_db, default=0))
 
@@ -189,7 +194,7 @@ def _follow_excess(
 
     heard = band.loudest_db, threshold_db(min(band.span_s, 2 * policy.period_s))
     # What was sent earlier in the period explains the loudest moment, but not a capture that came after the change.
-    if band.span_s and heard[0] <= heard[1] and band.capture_db > least_db:
+    if heard[0] <= heard[1] and band.capture_db > least_db:
         in_capture = band.capture_db, threshold_db(0)
         heard = in_capture if in_capture[0] > in_capture[1] else heard
     state.is_urgent |= excess.power_db is None and heard[0] > heard[1]
@@ -207,7 +212,7 @@ def _payload(site: Site, sensor: Sensor, name: str, owner: Transmitter, declared
     if not sent.on or is_apart or (is_found and sent.power_dbm == sent.pilot_dbm):
         return 0.0
     gains_db = [max(link.gain_db, link.at_least_db or -math.inf)] if link and link.mean else []
-    if pilot and (pilot.detected or not gains_db or (link and link.at != sent.position)):
+    if pilot and (pilot.detected or not (link and link.mean and link.at == sent.position)):
         gains_db.append(pilot.power_db - sent.pilot_dbm)
     beside = 10 ** (sent.power_dbm / 10) - 10 ** (sent.pilot_dbm / 10) * is_found
     return 10 ** (min(max(gains_db, default=-math.inf), 300) / 10) * beside
