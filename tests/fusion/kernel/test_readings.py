@@ -480,6 +480,11 @@ def test_a_payload_is_expected_at_the_lower_bound_that_a_spoilt_reading_gave():
     assert field.listen(-105, MISSED).threshold_db == pytest.approx(-64)
 
 
+def test_a_spoilt_reading_of_a_link_that_was_never_measured_explains_no_later_power():
+    field = Field().send(30, pilot_dbm=10).hear(-90, lost_samples=True)
+    assert field.listen(-80, MISSED).power_db == -80
+
+
 def test_a_pilot_that_was_not_found_may_be_just_under_its_bound_unless_it_was_measured_at_this_place():
     fields = Field(), Field("t1").move(), Field("t1")
     found = [one.send(30, pilot_dbm=10).listen(-105, Pilot(False, -90, 0)).threshold_db for one in fields]
