@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
 
-from tests.fusion.kernel.world import OFF, RECEIVERS, SENSORS, TRANSMITTERS, World
+from tests.fusion.kernel.world import HOME_HZ, OFF, RECEIVERS, SENSORS, TRANSMITTERS, ZONES, World
 
 GREEN = ("ok", "warning")
 NOTICE_S = 7
@@ -35,17 +35,17 @@ class Run:
     def __init__(self, world, fusion):
         self.world, self.fusion = world, fusion
         self.permits_dbm, self.permits, self.limits, self.reports = {}, {}, {}, []
-        self.muted = set()
+        self.muted, self.channels_hz = set(), {}
 
     def twin(self):
         other = Run(deepcopy(self.world), self.fusion.twin(self.world.now))
         other.permits_dbm, other.permits, other.limits = self.permits_dbm, self.permits, self.limits
-        other.muted = self.muted
+        other.muted, other.channels_hz = self.muted, self.channels_hz
         return other
 
     def pass_a_second(self, is_down=False):
         world = self.world
-        for name, said in world.obey(self.permits_dbm | dict.fromkeys(self.muted, OFF)).items():
+        for name, said in world.obey(self.permits_dbm | dict.fromkeys(self.muted, OFF), self.channels_hz).items():
             self.fusion.declare(world.now, name, said)
         world.steady_s += 0.5
         self.reports = world.listen()
@@ -60,6 +60,8 @@ class Run:
         assert not has_objected, "the checker has refused a decision"
         self.muted = {name for name, one in self.permits.items() if "test mute" in one.reason}
         powers_dbm = {n: OFF if one.max_power_dbm is None else one.max_power_dbm for n, one in self.permits.items()}
+        channels_hz = {name: one.center_hz for name, one in self.permits.items() if name not in self.muted}
+        self.channels_hz = self.channels_hz | channels_hz
         # A permit carries on beneath a test mute, so its return is no rise.
         self.permits_dbm = powers_dbm | {name: self.permits_dbm[name] for name in self.muted}
 
@@ -77,17 +79,17 @@ class Twin:
 
 
 class Histories(RuleBasedStateMachine):
-    zone = fusion = None
+    zones = fusion = None
     tolerance_db = 0.45
     """A smaller cut is not made, so two histories may differ by this much."""
     same_db = 0.0
     """By how much a restart may change a permit."""
     rules_run = 0
 
-    @initialize(settling_s=st.sampled_from([2, 8, 8, 20, 20]))
-    def start(self, settling_s):
+    @initialize(settling_s=st.sampled_from([2, 8, 8, 20, 20]), zone=st.sampled_from(list(ZONES)))
+    def start(self, settling_s, zone):
         world = World()
-        self.run, self.other = Run(world, self.fusion(self.zone, world.now)), None
+        self.run, self.other = Run(world, self.fusion(self.zones[zone], world.now)), None
         self.stopped, self.orders = set(), []
         self.over_s, self.hidden_db, self.vouched_db = dict.fromkeys(RECEIVERS, 0), 0.0, 0.0
         self.unheard_s = 0
@@ -167,6 +169,14 @@ class Histories(RuleBasedStateMachine):
         is_loud = world.stranger or any(radio.stuck_dbm > OFF for radio in world.radios.values())
         self.vouched_db = max(self.vouched_db, *hidden_db, 100 * bool(is_loud), self.hidden_db)
         self.run.fusion.accept(world.now, *subject)
+        self.wait(wait_s)
+
+    @rule(
+        name=transmitters, finding=st.sampled_from(["likely", "named", "suspect", "stranger", "power"]), wait_s=seconds
+    )
+    def diagnosis_finds(self, name, finding, wait_s):
+        for run in self.runs():
+            run.fusion.diagnose(run.world.now, name, finding)
         self.wait(wait_s)
 
     @rule(wait_s=seconds)
@@ -259,25 +269,30 @@ class Histories(RuleBasedStateMachine):
                 self.check_twin(self.other)
 
     def note_what_cannot_be_known(self):
-        """A fall hides as much of a rise. Deafness shows only by a pilot that should have been heard."""
+        """A fall hides as much of a rise. Deafness shows only by a pilot that should have been heard, and
+        nothing is heard of a fallback channel.
+        """
         world, radios = self.run.world, self.run.world.radios.values()
         is_loud = world.stranger or any(radio.stuck_dbm > OFF for radio in radios)
         rise_db = max(100 * bool(is_loud), *(radio.leak_db for radio in radios))
-        is_sounding = any(radio.set_dbm > -10 and not radio.in_bursts for radio in radios)
+        is_sounding = any(radio.set_dbm > -10 and radio.is_steady_here for radio in radios)
         self.unheard_s = (self.unheard_s + is_sounding) * (200 in world.falls_db.values())
         falls_db = [db for db in world.falls_db.values() if db < 200 or (self.unheard_s < NOTICE_S and not is_sounding)]
-        self.hidden_db = max(self.hidden_db, min(rise_db, max(falls_db, default=0)))
+        away_db = [radio.leak_db for radio in radios if radio.center_hz != HOME_HZ]
+        self.hidden_db = max(self.hidden_db, *away_db, min(rise_db, max(falls_db, default=0)))
 
     def check_limits(self, before_dbm):
         run, slack_db = self.run, self.hidden_db + self.vouched_db
         radios = run.world.radios.values()
-        can_be_seen = all(radio.set_dbm > OFF and not radio.in_bursts for radio in radios if radio.leak_db)
-        risen = [name for name, dbm in before_dbm.items() if run.permits_dbm[name] > dbm]
+        can_be_seen = all(radio.set_dbm > OFF and radio.is_steady_here for radio in radios if radio.leak_db)
+        risen = [
+            name for name, dbm in before_dbm.items() if run.permits_dbm[name] > dbm and run.channels_hz[name] == HOME_HZ
+        ]
         for name, shown in run.limits.items():
             if not shown.protected:
                 continue
             assert shown.state not in GREEN or (shown.margin_db or 0) >= 0, f"I1: {name} is over, and shown as kept"
-            is_over = run.world.true_dbm(name, run.permits_dbm) > RECEIVERS[name][1] + slack_db
+            is_over = run.world.true_dbm(name, run.permits_dbm, run.channels_hz) > RECEIVERS[name][1] + slack_db
             self.over_s[name] = self.over_s[name] + 1 if is_over and shown.state in GREEN else 0
             assert self.over_s[name] <= NOTICE_S, f"I1: {name} is truly over, and still shown as kept"
             for one in (one for one in risen if run.world.radios[one].wanted_dbm > 30):
@@ -299,11 +314,11 @@ class Histories(RuleBasedStateMachine):
         for name, dbm in run.permits_dbm.items():
             other_dbm = other.permits_dbm[name]
             twin.has_sent_more |= other.world.radios[name].set_dbm > run.world.radios[name].set_dbm
-            if twin.relation == "better":
+            if twin.relation == "better" and run.channels_hz[name] == other.channels_hz[name] == HOME_HZ:
                 assert dbm <= max(twin.permits_dbm[name], other_dbm) + slack_db, f"I2: the permit of {name} is higher"
             elif twin.relation == "near":
                 assert dbm == other_dbm or abs(dbm - other_dbm) <= 1, f"I3: the permit of {name} differs"
-            else:
+            elif twin.relation == "same":
                 assert dbm == other_dbm or abs(dbm - other_dbm) <= self.same_db, f"I6: the permit of {name} differs"
         for name, shown in run.limits.items():
             state, other_state = SEVERITY[shown.state], SEVERITY[other.limits[name].state]

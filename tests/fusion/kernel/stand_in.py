@@ -15,7 +15,7 @@ from fusion.kernel.step import Kernel
 from fusion.links import MEASURED
 from rdz.geometry import Position
 from rdz.messages import read_order
-from tests.fusion.kernel.world import NOISE_DBM, OFF, PILOT_DBM, RECEIVERS, SENSORS, TRANSMITTERS, Said, law_db
+from tests.fusion.kernel.world import HOME_HZ, NOISE_DBM, OFF, PILOT_DBM, RECEIVERS, SENSORS, TRANSMITTERS, Said, law_db
 
 RING_WEIGHTS = np.array([0.2, -0.2, 0.5, 0.3, 0.2, 0])
 """One is negative, as in kriging, so that a lower reading can raise the estimate and a higher one lower it."""
@@ -53,7 +53,8 @@ def predicted(places, links_db):
 def emission_of(name, said):
     is_on = said.power_dbm > OFF
     powers_dbm = (said.power_dbm, said.pilot_dbm) if is_on else (60.0, PILOT_DBM[name])
-    return Emission(is_on, is_on, *map(float, powers_dbm), 915e6, said.wanted_dbm, Position(*said.at, 2.0), 2.048e6)
+    rest = said.center_hz, said.wanted_dbm, Position(*said.at, 2.0), 2.048e6
+    return Emission(is_on, is_on and said.center_hz == HOME_HZ, *map(float, powers_dbm), *rest)
 
 
 def saved_and_loaded(state):
@@ -106,6 +107,13 @@ class BareKernel:
     def order(self, now, target, payload, is_retained=False):
         order = read_order(payload)
         self.step(now, events.Command(target, order.stop, "", order.time if order.is_dated else None, is_retained))
+
+    def diagnose(self, now, name, finding):
+        """Whatever it finds, right or wrong."""
+        declared_dbm = self.kernel.state.control.transmitters[name].declared.power_dbm
+        power = events.PowerMeasured(name, events.Measured(50, 48, 52), declared_dbm, declared_dbm > 23, True)
+        others = {"suspect": events.Suspicion(name, 70), "stranger": events.Emitter({"dish": -70}, {}), "power": power}
+        self.step(now, others.get(finding) or events.Owner(power, finding))
 
     def accept(self, now, sensor, transmitter):
         self.step(now, events.Accept(sensor, transmitter))

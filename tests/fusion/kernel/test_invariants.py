@@ -14,15 +14,18 @@ from rdz import load_zone
 from tests.fusion.kernel.histories import Histories
 from tests.fusion.kernel.stand_in import BareKernel
 from tests.fusion.kernel.whole_fusion import WholeFusion
-from tests.fusion.kernel.world import ZONE
+from tests.fusion.kernel.world import ZONES
 from tests.properties import ROUNDS
 
 
 def histories_on(fusion, folder):
-    (folder / "zone.yaml").write_text(ZONE)
+    zones = {}
+    for name, text in ZONES.items():
+        (folder / "zone.yaml").write_text(text)
+        zones[name] = load_zone(folder / "zone.yaml")
     # A real model is fitted anew after a restart, and moves a little with each report that is lost.
     slack = {"same_db": 1.0, "tolerance_db": 1.1} if fusion is WholeFusion else {}
-    return type("Histories", (Histories,), {"zone": load_zone(folder / "zone.yaml"), "fusion": fusion} | slack)
+    return type("Histories", (Histories,), {"zones": zones, "fusion": fusion} | slack)
 
 
 def run_histories(machine, number, count):

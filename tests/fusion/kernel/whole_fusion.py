@@ -1,7 +1,7 @@
 """All of fusion with its real estimator, driven only by messages and seen only through what it publishes."""
 
 import json
-from copy import copy
+from copy import deepcopy
 
 from fusion.daemon.monitor import Monitor
 from fusion.estimation.worker import InlineWorker
@@ -17,10 +17,9 @@ class WholeFusion:
         self._start(now)
 
     def twin(self, now):
-        other = copy(self)
-        other._stored, other._published = {key: json.dumps(one) for key, one in self._monitor.memory().items()}, {}
-        other._start(now)
-        return other
+        estimator = self._monitor.estimator
+        shared = self._zone, self._monitor.site, estimator._fitting, estimator._mapping
+        return deepcopy(self, {id(one): one for one in shared})
 
     def restart(self, now, is_crash=False):
         if not is_crash:
@@ -45,12 +44,19 @@ class WholeFusion:
         self._deliver(now, f"node/{heard.sensor}/report", report.encode())
 
     def declare(self, now, name, said):
-        powers = {"power_dbm": said.power_dbm, "pilot_dbm": said.pilot_dbm} if said.power_dbm > OFF else {"on": False}
+        powers = (
+            {"power_dbm": said.power_dbm, "pilot_dbm": said.pilot_dbm, "center_hz": said.center_hz}
+            if said.power_dbm > OFF
+            else {"on": False}
+        )
         state = TransmitterState(time=now.wall_s, wanted_dbm=said.wanted_dbm, x=said.at[0], y=said.at[1], **powers)
         self._deliver(now, f"tx/{name}/state", state.encode())
 
     def order(self, now, target, payload, is_retained=False):
         self._deliver(now, "operator/all" if target == "*" else f"operator/tx/{target}", payload, is_retained)
+
+    def diagnose(self, now, name, finding):
+        """It makes its own diagnosis."""
 
     def accept(self, now, sensor, transmitter):
         acceptance = Acceptance(time=now.wall_s, sensor=sensor, transmitter=transmitter, reason="checked")
@@ -69,12 +75,12 @@ class WholeFusion:
     def _deliver(self, now, topic, payload, is_retained=False):
         self._monitor.inbox.handle(Delivery(f"rdz/field/{topic}", payload, is_retained), now)
 
+    def _publish(self, topic, message):
+        self._published[topic.name] = message
+
+    def _write(self, table, row):
+        self._stored |= dict([row]) if table == "memory" else {}
+
     def _start(self, now):
-        def publish(topic, message):
-            self._published[topic.name] = message
-
-        def write(table, row):
-            self._stored |= dict([row]) if table == "memory" else {}
-
-        remembered = {key: json.loads(text) for key, text in self._stored.items()}
-        self._monitor = Monitor(self._zone, "joint", publish, InlineWorker, Journal(write), remembered, now, False)
+        remembered, journal = {key: json.loads(text) for key, text in self._stored.items()}, Journal(self._write)
+        self._monitor = Monitor(self._zone, "joint", self._publish, InlineWorker, journal, remembered, now, False)

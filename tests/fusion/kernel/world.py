@@ -7,7 +7,7 @@ from typing import NamedTuple
 from rdz.clock import Moment
 from rdz.decibels import less_db
 
-OFF = -math.inf
+OFF, HOME_HZ = -math.inf, 915e6
 START_S = 1_800_000_000.0
 """08:00 UTC. The farm's hours end two minutes later, and begin again a minute after that."""
 NOISE_DBM, WEAKEST_DBM = -105.0, -136.0
@@ -32,6 +32,15 @@ receivers:
 sensors:
 """
 ) + "".join(f"  '{name}': {{position: {list(at)}, calibration: {{offset_db: -30}}}}\n" for name, at in SENSORS.items())
+
+
+ZONES = {
+    "plain": ZONE,
+    "choosy": ZONE.replace("60, min_power_dbm: -30", "60, min_power_dbm: 30, priority: 1"),
+    "with a fallback": ZONE.replace("60, min_power_dbm: -30", "60, min_power_dbm: 30, fallback_hz: [925e6]")
+    .replace("-80}", "-80, band_hz: [910e6, 920e6], rejection_db: 30}")
+    .replace("-74,", "-74, band_hz: [910e6, 920e6], rejection_db: 30,"),
+}
 
 
 def law_db(one, other):
@@ -59,6 +68,7 @@ class Said(NamedTuple):
     pilot_dbm: float
     wanted_dbm: float
     at: tuple
+    center_hz: float = HOME_HZ
 
 
 @dataclass
@@ -66,6 +76,7 @@ class Radio:
     at: tuple
     wanted_dbm: float = 60.0
     set_dbm: float = OFF
+    center_hz: float = HOME_HZ
     obeys: bool = True
     leak_db: float = 0.0
     stuck_dbm: float = OFF
@@ -73,6 +84,10 @@ class Radio:
     in_bursts: bool = False
     fix_error_m: tuple = (0, 0)
     said: Said | None = None
+
+    @property
+    def is_steady_here(self):
+        return not self.in_bursts and self.center_hz == HOME_HZ
 
 
 @dataclass
@@ -91,13 +106,14 @@ class World:
     def now(self):
         return Moment(START_S + self.steady_s + self.jumped_s, self.steady_s)
 
-    def obey(self, permits_dbm):
+    def obey(self, permits_dbm, channels_hz):
         """Gives the declarations that are news."""
         news = {}
         for name, radio in self.radios.items():
             radio.set_dbm = min(radio.wanted_dbm, permits_dbm.get(name, OFF)) if radio.obeys else radio.wanted_dbm
+            radio.center_hz = channels_hz.get(name, HOME_HZ) if radio.obeys else HOME_HZ
             at = tuple(metres + error for metres, error in zip(radio.at, radio.fix_error_m, strict=True))
-            said = Said(radio.set_dbm, min(radio.set_dbm, PILOT_DBM[name]), radio.wanted_dbm, at)
+            said = Said(radio.set_dbm, min(radio.set_dbm, PILOT_DBM[name]), radio.wanted_dbm, at, radio.center_hz)
             if said != radio.said:
                 news[name] = radio.said = said
         return news
@@ -111,11 +127,12 @@ class World:
         self.on_the_way = [one for one in self.on_the_way if one[0] > self.steady_s]
         return arrived
 
-    def true_dbm(self, receiver, at_least_dbm=None):
-        """With all bursts on, and each transmitter at `at_least_dbm` if that is more than it is set to."""
+    def true_dbm(self, receiver, permits_dbm, channels_hz):
+        """With all bursts on, and each transmitter at its permit if that is more than it is set to."""
         at, powers_dbm = RECEIVERS[receiver][0], []
         for name, radio in self.radios.items():
-            sent_dbm = max(radio.set_dbm, (at_least_dbm or {}).get(name, OFF)) + radio.leak_db
+            settings = (radio.set_dbm, radio.center_hz), (permits_dbm[name], channels_hz[name])
+            sent_dbm = max(dbm - 30 * (hz != HOME_HZ) for dbm, hz in settings) + radio.leak_db
             shadowing_db = SHADOWING_DB[name][-1] if receiver == "dish" else -2
             powers_dbm.append(max(sent_dbm, radio.stuck_dbm) + law_db(radio.at, at) + shadowing_db)
         return sum_dbm([*powers_dbm, self._stranger_dbm(at)])
@@ -130,7 +147,7 @@ class World:
         for name, radio in self.radios.items():
             gain_db = law_db(radio.at, at) + SHADOWING_DB[name][number] - fall_db
             is_on = not radio.in_bursts or (int(self.steady_s) + number) % 3 == 0
-            sent_dbm = radio.set_dbm if is_on else OFF
+            sent_dbm = radio.set_dbm if is_on and radio.center_hz == HOME_HZ else OFF
             pilots_dbm[name] = min(sent_dbm, PILOT_DBM[name]) + radio.leak_db + gain_db
             payload_dbm = less_db(sent_dbm, PILOT_DBM[name]) + radio.leak_db
             others_dbm.append(max(payload_dbm, radio.stuck_dbm) + gain_db)
