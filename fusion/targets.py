@@ -52,6 +52,7 @@ class Targets:
         self.owner = np.repeat(np.arange(len(self.all)), [t.places.stop - t.places.start for t in self.all])
         self.limit_dbm = np.array([target.limit_dbm for target in self.all])[self.owner]
         self.is_receiver = np.array([target.name != BOUNDARY for target in self.all], bool)[self.owner]
+        self.is_timed = np.array([bool(t.hours) or t.name in self._scheduled for t in self.all], bool)
         self.risk = np.array([target.protection.risk for target in self.all])[self.owner]
 
     def _add(self, name: str, places_m: FloatArray, limit_dbm: float, protection: Protection) -> None:

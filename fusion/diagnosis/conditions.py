@@ -1,7 +1,6 @@
 """What is wrong at the limits, the sensors and the transmitters, in words."""
 
 import math
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -70,10 +69,15 @@ def at_sensors(
             yield at(name, "unexplained", text, -excess_db, periods=5 if has_owner else 3)
     for suspect in suspects:
         yield at(suspect.sensor_id, "suspect", str(suspect), -abs(suspect.offset_db))
-    by_sensor = defaultdict(list)
+    # A deaf sensor stays so when the links that showed it have left the zone file.
+    by_sensor: dict[str, list[LostLink]] = {
+        name: []
+        for name, one in seen.state.air.sensors.items()
+        if one.is_deaf and not any(link.fault for link in one.links.values())
+    }
     for link in seen.evidence.lost:
         if link.transmitter not in seen.evidence.lost_pilots or link.fault == "uncalibrated":
-            by_sensor[link.sensor].append(link)
+            by_sensor.setdefault(link.sensor, []).append(link)
     for name, own in by_sensor.items():
         text = f"At {name}, {_describe(own)}. Check its antenna, cable and calibration. {_ACCEPT}"
         yield AlertCondition("fallen", name, text, site.zone.sensors[name].position)
@@ -140,4 +144,4 @@ def _describe(lost: list[LostLink]) -> str:
         return "readings are no longer in dBm"
     if falls_db := [one.fall_db for one in lost if one.fault == "fallen"]:
         return f"the path from {names} has fallen by {np.median(falls_db):.0f} dB"
-    return f"the pilot of {names} is no longer heard"
+    return f"the pilot of {names} is no longer heard" if lost else "no pilot has been heard since it went deaf"

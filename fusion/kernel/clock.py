@@ -56,7 +56,7 @@ class Clock:
         by_any, kept = by_the_wall | calendar.is_clock_disputed, []
         for epoch_s, since_s in self.old_epochs_s:
             by_this, days = _protected(site, calendar, self.now_s + epoch_s, ahead_s), (self.now_s - since_s) / _DAY_S
-            is_running = bool(np.any(by_this & ~by_the_wall))
+            is_running = bool(np.any(by_this & site.targets.is_timed))
             if days < (site.policy.oldest_clock_days if is_running else site.policy.old_clock_days):
                 kept.append((epoch_s, since_s))
                 by_any |= by_this

@@ -42,7 +42,7 @@ class Link:
     settling: Settling | None = None
     at_least_db: float | None = None
     at_most_db: tuple[float, ...] = ()
-    proved_s: float = 0.0
+    proved_s: float = -math.inf
     is_expected: bool = False
     """Whether the last report should have heard it."""
     is_doubtful: bool = False

@@ -110,7 +110,9 @@ def _follow_link(
         # Of the powers that it may have had, take the one that asks least of the link.
         gains_db = [pilot.power_db - one.pilot_dbm for one in declared]
         gain_db = min(max(link.mean.gain_db + change_db, min(gains_db)), max(gains_db))
-    is_whole = not (reading.clipped or reading.lost_samples)
+    # A new pilot cannot show how deaf a sensor is.
+    is_blind = pilot.detected and sensor.is_deaf and not (link.mean or sensor.low_db)
+    is_whole = not (reading.clipped or reading.lost_samples or is_blind)
     if sigma_db and (link.mean is None or (pilot.detected and is_whole and declared[0].pilot_on_channel)):
         fall_db = _shortfall_db(sensor, link)
         if sensor.is_deaf or link.fault == "missing":

@@ -42,4 +42,6 @@ class Site:
         """A fit holds only for the layout that it was made for."""
         zone = self.zone
         paths = self.names, tuple(zone.sensors), zone.channel.center_hz, [one.path for one in zone.limits.values()]
-        return hashlib.sha256(repr(paths).encode() + self.targets.places_m.tobytes()).hexdigest()[:16]
+        return hashlib.sha256(
+            repr(paths).encode() + self.targets.places_m.tobytes() + self.sensors_m.tobytes()
+        ).hexdigest()[:16]

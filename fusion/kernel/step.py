@@ -120,7 +120,8 @@ class Kernel:
             state.air, state.fit = Air(zone.channel.center_hz, deaf), None
         for name, one in control.transmitters.items():
             if one.governor.center_hz not in (zone.channel.center_hz, *zone.transmitters[name].fallback_hz):
-                one.governor = Governor(zone.channel.center_hz)
+                one.governor.forbid()
+                one.governor.center_hz = zone.channel.center_hz
         for name, sensor in list(state.air.sensors.items()):
             sensor.links = {source: link for source, link in sensor.links.items() if source in zone.transmitters}
             if sensor.reported_s > control.clock.now_s:
@@ -159,7 +160,8 @@ class Kernel:
             for source in chosen.keys() & sensor.links.keys():
                 link = sensor.links[source]
                 links += bool(link.fault or is_gone)
-                if is_gone or link.fault in ("missing", "uncalibrated"):
+                is_only_a_bound, link.at_least_db = link.mean is None and link.at_least_db is not None, None
+                if is_gone or link.fault in ("missing", "uncalibrated") or is_only_a_bound:
                     del sensor.links[source]
                 elif link.mean:
                     # One that is too weak to be heard now has fallen with the others.

@@ -48,7 +48,7 @@ def carry_over(memory: Mapping[str, Any], control: Control, wall_s: float, perio
 
 
 def _link(value: list[Any], past: list[Any] | None) -> Link:
-    link, (bound, gain_db, noise) = Link(Position(*value[3:])), value[:3]
+    link, (bound, gain_db, noise) = Link(Position(*value[3:]), proved_s=0.0), value[:3]
     if past or bound == MEASURED:
         link.fault, _, mean_db, count, _, highest_db, origin_db, _ = past or [None, 0, gain_db, 1, *[gain_db] * 4]
         link.mean = LinkMean(mean_db, noise, count, previous_db=mean_db)

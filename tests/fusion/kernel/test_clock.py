@@ -107,6 +107,11 @@ def test_the_old_clock_holds_for_a_day_and_then_to_the_end_of_a_running_stretch(
     assert held == [False, True, True, False, False]  # At 20:00, 07:30, 08:30, 09:30 and 08:30 by the old clock.
 
 
+def test_a_running_stretch_holds_to_its_end_although_the_new_clock_shares_its_start():
+    clock = run(started(), 0, jump_s=0.25 * HOUR_S)
+    assert [dish(run(clock, hours * HOUR_S)) for hours in (24.5, 0.4)] == [(True, True), (False, True)]
+
+
 def test_the_day_counts_from_the_jump():
     clock = run(started(), 10 * DAY_S + 2 * HOUR_S, jump_s=5 * HOUR_S)
     assert [dish(run(clock, hours * HOUR_S))[1] for hours in (1, 21)] == [False, True]

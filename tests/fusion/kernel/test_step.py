@@ -310,8 +310,10 @@ def test_a_sensor_that_reads_20_db_low_still_does_on_a_new_channel_until_it_reco
 
 def test_a_transmitter_leaves_a_fallback_channel_that_is_no_longer_listed():
     bench = Bench(FALLBACK)
+    bench.run(3)
     transmitter(bench).governor.center_hz = 925e6
-    assert reload(bench).decide().permits["t1"].center_hz == HOME_HZ
+    bench = reload(bench)
+    assert (bench.run().permits["t1"].action, bench.run(3).permits["t1"].action) == ("stop", "reduce")
 
 
 # Acceptances
@@ -510,3 +512,25 @@ def test_naming_an_owner_lets_the_sensors_judge_their_excess_afresh_but_only_onc
         bench.step(events.Owner(power(25), verdict))
         holds_s.append(bench.state.air.sensors["s1"].excess.hold_s)
     assert holds_s == [5, 1, 5]
+
+
+def test_an_acceptance_ends_a_lower_bound_and_forgets_a_link_that_has_only_that():
+    bench = settled()
+    bench.changes_db["t1"] = 40
+    bench.report("s1", clipped=True)
+    bench.state.air.sensors["s2"].links.clear()
+    bench.report("s2", clipped=True)
+    assert bench.kernel.evidence.links_db[:2, 0].tolist() == [-70, -70]
+    bench.step(events.Accept())
+    assert bench.kernel.evidence.links_db[:2, 0] == pytest.approx([-110, np.nan], nan_ok=True)
+
+
+def test_a_pilot_that_it_has_never_heard_does_not_mend_a_deaf_sensor_until_that_is_accepted():
+    bench = Bench()
+    bench.declare("t1", 0)
+    bench.wait(5)
+    measure(bench, 8).changes_db["s1"] = -40
+    measure(bench, 8).declare("t2", 30)
+    assert (measure(bench, 8).state.air.sensors["s1"].is_deaf, bench.kernel.evidence.has_credit.all()) == (True, False)
+    bench.step(events.Accept("s1"))
+    assert measure(bench, 4).kernel.evidence.links_db[0, 1] == pytest.approx(-150)
