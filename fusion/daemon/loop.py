@@ -11,7 +11,7 @@ from fusion.alert_condition import AlertCondition
 from fusion.daemon.leadership import Leadership
 from fusion.daemon.monitor import Monitor
 from fusion.estimation.worker import ProcessWorker
-from fusion.ingest.inbox import MOST_BYTES
+from fusion.ingest.inbox import MOST_BYTES, Inbox
 from fusion.model.methods import Method
 from fusion.record.journal import Journal
 from fusion.record.store import Store
@@ -24,6 +24,8 @@ from rdz.topics import Topic, Topics
 from rdz.zone.values import Zone
 
 _LONGEST_WAIT_S = 0.05
+_READING_PER_DECIDING = 3
+"""Among many links some look like a breach in every period, and deciding must not crowd out the reports."""
 _BUSY_MESSAGES = 500
 _MESSAGES_IN_A_TURN = 32
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
@@ -49,7 +51,6 @@ def run_fusion(
     # Orders and permits have a connection of their own. No flood of reports or maps delays them, in the broker or here,
     # and no permit goes out while a stop could not come in.
     urgent = Connection(zone.broker, most_bytes=MOST_BYTES)
-    urgent.arrival = connection.arrival = threading.Event()
 
     def publish(topic: Topic[Any], message: Message | bytes) -> None:
         for listener in ((urgent if isinstance(message, Permit) else connection).publish, *taps):
@@ -91,44 +92,40 @@ def _loop(
     stop: threading.Event,
     progress: Progress,
 ) -> None:
-    topics, inbox = Topics(zone.name), monitor.inbox
+    topics, inbox, arrival = Topics(zone.name), monitor.inbox, threading.Event()
+    urgent.arrival = connection.arrival = arrival
     # Retained stops and states, and a rival's answer, come before the first permits.
     connection.wait_until_ready(1)
     urgent.wait_until_ready(1)
     leadership.claim(now())
     collected_s = now().steady_s
-    due_s = free_s = collected_s + 0.3
-    assert connection.arrival
+    due_s = for_a_stop_s = for_a_breach_s = collected_s + 0.3
     while not (stop.is_set() or leadership.other_leader):
-        connection.arrival.clear()
+        arrival.clear()
         for _ in range(urgent.waiting):
             if delivery := urgent.receive(0):
                 inbox.handle(delivery, now())
-        is_pressing = inbox.is_urgent and now().steady_s >= free_s
-        if now().steady_s >= due_s or is_pressing or monitor.estimator.has_first_fit:
+                for_a_breach_s = for_a_stop_s
+        next_s = min(due_s, for_a_breach_s) if inbox.is_urgent else due_s
+        if now().steady_s >= next_s or monitor.estimator.has_first_fit:
             start = now()
             disk = [AlertCondition("record", "fusion", problem)] if (problem := store.problem) else []
             monitor.tick(start, (*disk, *leadership.conditions(start)))
             if connection.wait_until_ready(0):
                 leadership.claim(start)
-            counts = {"reports": inbox.reports, "skipped": inbox.skipped}
-            counts |= {"dropped": connection.dropped, "waiting": connection.waiting}
-            refused = {f"refused_{kind}": count for kind, count in inbox.refused.items()}
-            health = FusionHealth.model_validate(counts | refused | {"tick_s": now().steady_s - start.steady_s})
-            publish(topics.fusion_health, health)
+            publish(topics.fusion_health, _health(inbox, connection, now().steady_s - start.steady_s))
             if start.steady_s > collected_s + _SECONDS_BETWEEN_COLLECTIONS:
                 collected_s = start.steady_s
                 gc.collect()
             # However long that took, reports get their turn before the next.
-            end = now()
-            free_s = end.steady_s + min(end.steady_s - start.steady_s, zone.period_s / 4)
-            due_s = max(end.steady_s + monitor.seconds_until_due(end), free_s)
+            end_s = now().steady_s
+            for_a_stop_s = end_s + min(end_s - start.steady_s, zone.period_s / 4)
+            for_a_breach_s = end_s + _READING_PER_DECIDING * (end_s - start.steady_s)
+            due_s = max(end_s + monitor.seconds_until_due(now()), for_a_stop_s)
+        elif not connection.waiting:
+            arrival.wait(min(next_s - now().steady_s, _LONGEST_WAIT_S))
         inbox.waiting = connection.waiting
-        if not inbox.waiting:
-            connection.arrival.wait(
-                min((min(due_s, free_s) if inbox.is_urgent else due_s) - now().steady_s, _LONGEST_WAIT_S)
-            )
-        for _ in range(min(connection.waiting, _MESSAGES_IN_A_TURN)):
+        for _ in range(min(inbox.waiting, _MESSAGES_IN_A_TURN)):
             if delivery := connection.receive(0):
                 if delivery.topic == topics.claim.name:
                     leadership.hear(delivery, now())
@@ -137,3 +134,10 @@ def _loop(
         monitor.publish_maps()
         inbox.acks.send(now(), is_busy=inbox.waiting > _BUSY_MESSAGES)
         progress()
+
+
+def _health(inbox: Inbox, connection: Connection, tick_s: float) -> FusionHealth:
+    counts = {"reports": inbox.reports, "skipped": inbox.skipped}
+    counts |= {"dropped": connection.dropped, "waiting": connection.waiting}
+    refused = {f"refused_{kind}": count for kind, count in inbox.refused.items()}
+    return FusionHealth.model_validate(counts | refused | {"tick_s": tick_s})

@@ -17,7 +17,7 @@ from rdz.zone.loading import load_zone
 from sim_backend.closed_loop import ClosedLoop
 from sim_backend.events import EmitterEvent, Event, SensorEvent, TransmitterEvent
 
-ZONES = Path(__file__).parents[3] / "config" / "scenarios" / "zones"
+ZONES = Path(__file__).parents[2] / "config" / "scenarios" / "zones"
 SETTLING_PERIODS, TROUBLE_PERIODS = 20, 5
 NOISE_DB = 1.0
 """Readings scatter, and a settled permit may lie this far under its offer, since a smaller rise is put off."""
