@@ -41,15 +41,14 @@ def allocate(exposure: Exposure, places: IntArray, requests: Mapping[int, Reques
     for source, request in requests.items():
         unconstrained.power_dbm[source], unconstrained.center_hz[source] = request.most_dbm, request.channels[0][0]
     excess_db = exposure.excess_db(unconstrained, places) + BACK_OFF_DB
-    if not (requests and np.any(excess_db > 0)):
+    if not np.any(excess_db > 0):
         return unconstrained
     every_hz = {*fixed.center_hz, *(hz for request in requests.values() for hz, _ in request.channels)}
     count = len(fixed.power_dbm)
-    units = {hz: 10 ** ((exposure.single_excess_db(np.full(count, hz))[places] + BACK_OFF_DB) / 10) for hz in every_hz}
+    units = {hz: 10 ** (exposure.single_excess_db(np.full(count, hz))[places] / 10) for hz in every_hz}
     plan = unconstrained
     for _ in range(_ROUNDS):
-        loads = _loads(units, plan)
-        correction = 10 ** (excess_db / 10) / loads if loads.all() else np.ones(len(places))
+        correction = 10 ** (excess_db / 10) / _loads(units, plan)
         plan = _shared_out({hz: unit * correction[:, None] for hz, unit in units.items()}, requests, fixed)
         excess_db = exposure.excess_db(plan, places) + BACK_OFF_DB
         if not np.isfinite(plan.power_dbm).any():

@@ -18,7 +18,7 @@ def decide(now: Situation) -> Decision:
     policy, targets = now.policy, now.site.targets.all
     for case in now.cases:
         if now.is_period:
-            case.governor.pass_a_period(not now.evidence.blindness, case.transmitter.declared.pilot_on_channel, policy)
+            case.governor.pass_a_period(bool(now.evidence.alive), case.transmitter.declared.pilot_on_channel, policy)
         if case.outside_m or case.stop_reason is not None:
             case.governor.forbid()
         else:
@@ -27,7 +27,7 @@ def decide(now: Situation) -> Decision:
     _make_offers(now)
     for case in now.cases:
         case.governor.cut(case.offer, case.wanted_dbm, policy)
-        _begin(case)
+        _begin(now, case)
     limits = {target.name: judge(now, target, bool(now.protected[k])) for k, target in enumerate(targets)}
     raise_permits(now, limits)
     _follow_mute(now)
@@ -72,18 +72,24 @@ def _is_uncontrolled(now: Situation, case: Case) -> bool:
     return is_advisory or bool(excess and excess.ignores_cuts) or bool(overrun and overrun.is_declared)
 
 
-def _begin(case: Case) -> None:
+def _begin(now: Situation, case: Case) -> None:
     """A first permit needs no ramp. Nor does what a transmitter has sent from the start, once that is measured."""
     governor, offer, declared = case.governor, case.offer, case.transmitter.declared
     if governor.issued_s == math.inf and offer.power_dbm > OFF:
         governor.power_dbm, governor.center_hz = offer
-    if governor.is_new and case.is_measured:
-        governor.is_new = False
-        if declared.on and declared.center_hz == offer.center_hz == governor.center_hz and governor.probe_s is None:
-            governor.power_dbm, governor.stopped_s = (
-                max(governor.power_dbm, min(declared.power_dbm, offer.power_dbm)),
-                0.0,
-            )
+    if not (governor.is_new and case.is_measured):
+        return
+    governor.is_new = False
+    # One that sends too much has its first permit put right only before anyone has had time to act on that.
+    is_fit = declared.power_dbm <= offer.power_dbm or now.now_s <= governor.issued_s + now.policy.period_s
+    if (
+        is_fit
+        and declared.on
+        and declared.center_hz == offer.center_hz == governor.center_hz
+        and governor.probe_s is None
+    ):
+        governor.power_dbm = max(governor.power_dbm, min(declared.power_dbm, offer.power_dbm))
+        governor.stopped_s = 0.0
 
 
 def _follow_mute(now: Situation) -> None:

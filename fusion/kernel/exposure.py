@@ -66,7 +66,7 @@ class Exposure:
 
         At each place, each source counts as whichever of `plan` and the `others` makes it strongest.
         """
-        if not (len(places) and any(np.isfinite(one.power_dbm).any() for one in (plan, *others))):
+        if not any(np.isfinite(one.power_dbm).any() for one in (plan, *others)):
             return np.full(len(places), FLOOR_DB)
         estimate = self._estimate(plan, others)
         if len(places) <= _CLOSE_LOOKS:

@@ -116,5 +116,5 @@ class Governor:
     def issue(self, before: Setting, now_s: float, policy: Policy) -> None:
         life_s = policy.valid_for_s + policy.period_s
         self.earlier = [one for one in self.earlier if one[0] > now_s - life_s]
-        self.earlier += [(now_s, before)] * (before != self.setting and before.power_dbm > OFF)
+        self.earlier += [(now_s, before)] * (before != self.setting)
         self.issued_s = min(self.issued_s, now_s)

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from fusion.kernel.credit import exposure_of
 from fusion.kernel.governor import OFF, Setting
 from fusion.kernel.situation import Case, Situation, plan_of
 from rdz.messages import ReceiverEstimate
@@ -33,6 +34,13 @@ def _next_step(now: Situation, case: Case, shown: Mapping[str, ReceiverEstimate]
         governor.wait(False, now.policy)
         return None
     reached = _reached(now, case)
+    if (
+        reached
+        and case.before.power_dbm == OFF
+        and evidence.alive
+        and (evidence.blindness or case.name in evidence.unwatched)
+    ):
+        return _start_to_be_heard(now, case, case.request.least_dbm, reached, shown)
     if now.is_period and (evidence.is_current or not reached):
         governor.wait(not (reached and evidence.is_in_doubt), now.policy)
     step_dbm = governor.next_step_dbm(offer, case.request.least_dbm, now.policy)
@@ -48,10 +56,29 @@ def _next_step(now: Situation, case: Case, shown: Mapping[str, ReceiverEstimate]
     )
 
 
+def _start_to_be_heard(
+    now: Situation, case: Case, least_dbm: float, reached: list[str], shown: Mapping[str, ReceiverEstimate]
+) -> Setting | None:
+    """Only a pilot can show that a fault has ended, so one that is off may start at what physics alone allows it."""
+    assert now.state.prior
+    case.hold = _hold(now, case, reached, shown)
+    is_breached = any(limit in now.threats or shown[limit].state == "violation" for limit in reached)
+    if is_breached or not now.is_period:
+        return None
+    case.governor.wait(True, now.policy)
+    channels_hz, prior = np.full(len(now.cases), case.offer.center_hz), now.state.prior.gains
+    excess_db = exposure_of(now.site, now.state, prior).single_excess_db(channels_hz)[now.places, case.number].max()
+    share_dbm = -float(excess_db) - case.over_db - now.policy.back_off_db - 10 * math.log10(len(now.cases))
+    step_dbm = min(case.governor.next_step_dbm(case.offer, least_dbm, now.policy), share_dbm)
+    return Setting(step_dbm, case.offer.center_hz) if step_dbm > OFF else None
+
+
 def _hold(now: Situation, case: Case, reached: list[str], shown: Mapping[str, ReceiverEstimate]) -> str | None:
     evidence = now.evidence
     if case.transmitter.excess and case.transmitter.excess.ignores_cuts:
         return f"power is heard from the place of {case.name}, whatever it is permitted"
+    if case.name == now.state.control.muted:
+        return f"{case.name} is muted for a test"
     for limit in reached:
         if doubt := now.doubt(limit):
             return doubt

@@ -1,17 +1,20 @@
 """Sharing out limits. With a gain of -100 dB and no uncertainty, the sources may send 19 dBm between them."""
 
 from types import SimpleNamespace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 
 from fusion.kernel import allocation
 from fusion.kernel.allocation import Request, allocate
+from fusion.kernel.exposure import Plan
 from fusion.kernel.governor import OFF
 from tests.fusion.kernel.bench import HOME_HZ
 from tests.fusion.kernel.exact_bench import AWAY_HZ, BAND, SECOND_DISH, near
 from tests.fusion.kernel.test_exposure import FIRST, exposure, plan
 
+THREE = ("t1", "t2", "t3")
 BOTH = ((HOME_HZ, 0), (AWAY_HZ, 0))
 
 
@@ -86,9 +89,11 @@ def test_where_only_one_fits_it_is_the_less_harmful():
 
 
 def test_harm_is_judged_by_the_share_of_what_is_left_of_each_limit():
-    """A third source would be needed to fill a limit unevenly, so the shares are given outright."""
-    units = {HOME_HZ: np.array([[0.08, 0.05], [0.3, 0.6]])}
-    assert allocation._admitted(units, dict.fromkeys((0, 1), asks(least_dbm=0)), np.array([0.1, 1])) == {1: HOME_HZ}
+    """At 19 dBm, t3 leaves a tenth of one limit. Of that t1 needs 80% and t2 50%, though t2 takes more of the other."""
+    shares = np.array([[0.08, 0.05, 0.9], [0.3, 0.6, 1e-6]])
+    one = exposure(SECOND_DISH, gain_db=-100 + 10 * np.log10(shares), sigma_db=0, names=THREE)
+    requests, fixed = dict.fromkeys((0, 1), asks(19, 19)), Plan(np.array([OFF, OFF, 19]), np.full(3, HOME_HZ))
+    assert allocate(one, np.arange(2), requests, fixed).power_dbm.tolist() == [OFF, 19, 19]
 
 
 def test_a_source_takes_its_first_channel_that_has_useful_room():
@@ -123,13 +128,29 @@ def test_uncertain_sources_fill_the_limit_to_its_back_off(sigma_db, priority):
 
 
 def test_an_approximation_that_has_not_settled_is_made_safe_at_everyones_cost(monkeypatch):
-    """Equal shares of a sum that t1 no longer dominates are misjudged by the first round."""
+    """The first round is corrected for two equals, whose peaks seldom coincide, and then gives nearly all to one."""
     monkeypatch.setattr(allocation, "_ROUNDS", 1)
-    one = exposure(sigma_db=np.array([0, 10]), gain_db=np.array([-100, -116.45]))
-    shared = allocated(asks(), asks(), one=one)
-    assert one.excess_db(shared, FIRST)[0] <= -0.84
+    one = exposure(sigma_db=3)
+    assert one.excess_db(allocated(asks(priority=1), asks(), one=one), FIRST) == near([-0.85])
 
 
 def test_if_the_solver_fails_each_gets_its_least(monkeypatch):
     monkeypatch.setattr(allocation, "minimize", lambda *_, **__: SimpleNamespace(x=np.full(2, np.nan)))
     assert powers_dbm(asks(least_dbm=5), asks(least_dbm=0)) == near([5, 0])
+
+
+def test_with_no_place_to_protect_all_get_what_they_ask_for():
+    assert allocate(exposure(), FIRST[:0], {0: asks()}, plan(OFF)).power_dbm.tolist() == [30, OFF]
+
+
+def test_each_priority_leaves_2_percent_of_what_it_was_left():
+    """The highest takes half, which leaves 16 dBm."""
+    requests, nobody = {0: asks(), 1: asks(priority=1), 2: asks(15.99, priority=2)}, np.full(3, OFF)
+    shared = allocate(exposure(sigma_db=0, names=THREE), FIRST, requests, Plan(nobody, np.full(3, HOME_HZ)))
+    assert shared.power_dbm == near([15.99 - 16.99, 15.99 - 0.09, 15.99])
+
+
+def test_a_sum_with_no_uncertainty_is_solved_in_one_round(monkeypatch):
+    monkeypatch.setattr(allocation, "minimize", solver := Mock(wraps=allocation.minimize))
+    allocated(asks(), fixed_dbm=30)
+    assert solver.call_count == 1

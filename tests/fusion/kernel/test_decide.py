@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from fusion.kernel import events
-from fusion.kernel.governor import OFF
 from rdz.clock import Moment
 from tests.fusion.kernel.bench import HOME_HZ
 from tests.fusion.kernel.exact_bench import (
@@ -227,7 +226,7 @@ def test_the_least_margin_at_a_protected_limit_is_kept_and_is_never_under_the_ba
     bench = settled(ALONE, SECOND_DISH, fit_db=np.array([[-120], [-115]]))
     assert bench.state.control.margin_db == near(5)
     assert bench.after(6, sensors=()).state.control.margin_db == 1
-    assert settled(ALONE, hours("10:00-11:00")).state.control.margin_db == -OFF
+    assert settled(ALONE, hours("10:00-11:00")).state.control.margin_db == np.inf
 
 
 def test_a_limit_is_named_when_it_holds_only_by_the_clock_as_it_was_before_a_jump():
@@ -235,3 +234,34 @@ def test_a_limit_is_named_when_it_holds_only_by_the_clock_as_it_was_before_a_jum
     assert bench.decision.by_an_old_clock == ()
     bench.now = Moment(bench.now.wall_s + 7200, bench.now.steady_s)
     assert (bench.run().by_an_old_clock, bench.permitted_dbm()) == (("dish",), near(24))
+
+
+def test_an_advisory_transmitter_is_not_expected_to_obey_a_cut():
+    """With 2 dB more gain 158.5 mW fit, of which it takes 125.6 mW."""
+    bench = settled(ADVISORY)
+    bench.fit_db = -103
+    assert bench.decide().permits["t2"].max_power_dbm == near(15.17)
+
+
+def test_an_advisory_transmitter_that_is_off_is_advised_to_make_room_like_any_other():
+    bench = settled(ADVISORY)
+    bench.declare("t1", None)
+    bench.declare("t2", 23)
+    assert bench.decide().permits["t1"].max_power_dbm == near(17.13)
+
+
+def test_declaring_a_channel_while_stopped_earns_no_permit_on_it():
+    bench = ExactBench(ALONE)
+    bench.step(events.Command("t1", True))
+    bench.declare("t1", None, center_hz=AWAY_HZ)
+    bench.run()
+    bench.step(events.Command("t1", False))
+    assert (bench.after(1).permit.center_hz, bench.permitted_dbm()) == (HOME_HZ, near(9))
+
+
+def test_a_probe_stays_as_weak_as_it_began_although_it_brings_the_first_fit():
+    bench = ExactBench(ALONE)
+    bench.prior_db, bench.link_db = -40, -60
+    assert bench.after(31).permitted_dbm() == near(-41)
+    bench.declare("t1", -25)
+    assert bench.permits_dbm(1, obeying=()) == near([-41])

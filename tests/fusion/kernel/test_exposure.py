@@ -13,11 +13,11 @@ FIRST = np.array([0])
 BOUNDARY = ("guard_m: 30", "guard_m: 30, limit_dbm: -70")
 
 
-def exposure(*replacements, gain_db=-100.0, sigma_db=4.0, retuned_db=0.0):
+def exposure(*replacements, gain_db=-100.0, sigma_db=4.0, retuned_db=0.0, names=("t1", "t2")):
     targets = site_with(*replacements).targets
-    zeros = np.zeros((len(targets.places_m), 2))
-    gains = Estimate(("t1", "t2"), gain_db + zeros, (sigma_db + zeros)[..., None] ** 2 * np.eye(2), 0.0)
-    return Exposure(targets, gains, np.full(2, 2e6), lambda _: retuned_db + zeros)
+    zeros = np.zeros((len(targets.places_m), len(names)))
+    gains = Estimate(names, gain_db + zeros, (sigma_db + zeros)[..., None] ** 2 * np.eye(len(names)), 0.0)
+    return Exposure(targets, gains, np.full(len(names), 2e6), lambda _: retuned_db + zeros)
 
 
 def plan(first_dbm, second_dbm=OFF, first_hz=HOME_HZ):

@@ -74,7 +74,8 @@ def test_a_state_does_not_improve_on_readings_that_may_be_a_fault():
 
 
 def test_a_violation_does_not_end_while_the_pilot_is_lost():
-    bench = sending(30)
+    bench = settled()
+    bench.declare("t1", 30)
     bench.changes_db["t1"] = -100
     assert bench.after(8, obeying=()).states(5) == ["violation"] * 5
 

@@ -3,6 +3,8 @@
 import numpy as np
 
 from fusion.kernel import events
+from fusion.kernel.step import Kernel
+from tests.fusion.kernel.bench import site_with
 from tests.fusion.kernel.exact_bench import (
     ADVISORY,
     ALONE,
@@ -103,14 +105,44 @@ def test_before_any_sensor_has_reported_physics_alone_lets_a_permit_rise():
     assert bench.permits_dbm(1, sensors=()) == near([19])
 
 
-def test_one_whose_pilot_was_lost_does_not_restart():
+def stopped_after_losing(what):
+    """And released again. The prior allows it 9 dBm alone, and so 5.99 dBm as one of two."""
     bench = settled()
-    bench.changes_db["t1"] = -100
+    bench.changes_db = dict.fromkeys(what, -100)
     bench.run(7)
     bench.step(events.Command("t1", True))
-    bench.run()
+    bench.run(6)
     bench.step(events.Command("t1", False))
-    assert (bench.after(5).permitted_dbm(), bench.permit.reason) == (None, HELD + "too few sensors could hear t1")
+    return bench
+
+
+@pytest.mark.parametrize("lost", [["t1"], ["s1", "s2", "s3"]], ids=["its pilot", "most sensors"])
+def test_one_that_cannot_be_heard_restarts_at_what_physics_allows_and_rises_once_it_is_heard(lost):
+    bench = stopped_after_losing(lost)
+    assert (bench.permits_dbm(2), bench.permit.reason.startswith(HELD)) == ([None, None], True)
+    assert bench.permits_dbm(8) == near([5.99] * 8)
+    bench.changes_db = {}
+    assert bench.permits_dbm(15)[-1] == near(20.99)
+
+
+def test_it_does_not_restart_between_periods_with_no_sensor_to_hear_it_or_while_a_limit_is_in_danger():
+    hurried, alone, threatened, over = (stopped_after_losing(["t1"]) for _ in range(4))
+    assert [hurried.decide().permits["t1"].action for _ in range(5)] == ["stop"] * 5
+    alone.step(events.Command("t1", True))
+    alone.after(6, sensors=()).step(events.Command("t1", False))
+    assert alone.permits_dbm(6, sensors=()) == [None] * 6
+    threatened.step(events.Emitter({"dish": -60}, {}))
+    assert threatened.permits_dbm(6) == [None] * 6
+    over.declare("t2", 50)
+    over.run(obeying=())
+    over.declare("t2", 0)
+    assert over.permits_dbm(4, sensors=["s1"], obeying=()) == [None] * 4
+
+
+def test_its_restart_allows_for_its_excess():
+    bench = stopped_after_losing(["t1"])
+    charge(bench, 26, declared_dbm=20)
+    assert bench.permits_dbm(4)[-1] == near(5.99 - 6)
 
 
 def test_one_that_no_cut_silences_does_not_rise():
@@ -205,3 +237,28 @@ def test_a_move_to_a_harmless_channel_does_not_wait_for_the_period():
     bench = settled(ALONE, FALLBACK, ("limit_dbm: -80", "limit_dbm: -80, band_hz: [914e6, 916e6], rejection_db: 100"))
     bench.fit_db = -55
     assert (bench.decide().permits["t1"].center_hz, bench.permitted_dbm()) == (AWAY_HZ, 18)
+
+
+def test_a_start_on_a_fallback_channel_does_wait_for_the_period():
+    bench = ExactBench(ALONE, BAND, FALLBACK)
+    bench.prior_db = 0
+    bench.run()
+    bench.prior_db = -50
+    assert (bench.decide().permits["t1"].action, bench.run().permits["t1"].action) == ("stop", "move")
+
+
+def test_room_stays_taken_on_every_channel_that_another_may_be_using():
+    bench = settled(BAND)
+    bench.declare("t1", -5, center_hz=AWAY_HZ, wanted_dbm=0)
+    assert bench.permits_dbm(6, "t2", obeying=["t2"]) == near([20.99] * 5 + [23.98])
+
+
+def test_one_that_is_added_while_the_sensor_by_a_receiver_is_lost_stays_at_its_first_permit():
+    """That is its half of the prior."""
+    bench = settled(ALONE, KEY_SENSOR).after(6, sensors=RING)
+    bench.site = site_with(KEY_SENSOR)
+    bench.kernel = Kernel(bench.site, bench.state)
+    bench.step(events.Start("boot"))
+    bench.declare("t2", None, age_s=np.inf)
+    bench.decide()
+    assert bench.permits_dbm(12, "t2", sensors=RING) == near([5.99] * 12)

@@ -65,7 +65,7 @@ def test_a_lost_pilot_puts_the_limits_in_doubt_while_its_transmitter_is_on():
     assert bench.after(1, obeying=["t2"]).dish.state != "unknown"
 
 
-def test_a_pilot_that_has_gone_quiet_puts_the_limits_in_doubt_while_its_transmitter_is_on():
+def test_a_pilot_that_has_gone_quiet_puts_the_limits_in_doubt():
     bench = settled()
     bench.state.control.transmitters["t1"].hearing.quiet_s = 10
     assert bench.decide().limits["dish"].reason == "too few sensors hear t1."

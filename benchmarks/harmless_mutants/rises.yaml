@@ -1,0 +1,1 @@
+"_next_step: case.request and governor.has_room(offer, case.wanted_dbm, now.policy)  =>  governor.has_room(offer, case.wanted_dbm, now.policy)": With no request the offer is off and so has no room, and the test is there for the type checker.
