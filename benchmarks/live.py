@@ -18,7 +18,7 @@ import numpy as np
 from pydantic_core import to_json
 
 from benchmarks.publisher import FleetPublisher
-from benchmarks.released import release
+from benchmarks.released import RELEASE_0_2, release
 from benchmarks.timing import heading, row
 from benchmarks.zones import mosquitto, ring_zone
 from fusion.record.schema import path_of
@@ -113,11 +113,20 @@ def _field(sensors: int, sources: int, receivers: dict[str, Any] = _RECEIVERS, *
 
 
 def latency() -> None:
-    """A leak of 25 dB begins at a random moment. The clock runs from when the sensor by the receiver reports it."""
+    """This release, and then 0.2.0."""
+    heading("Release", "Leaks", "Median delay, ms", "Worst delay, ms", "Median work a decision, ms", "Worst, ms")
+    with release(RELEASE_0_2) as released:
+        for name, options in (("This", {}), ("0.2.0", released)):
+            delays_s, ticks_s = _delays_s(**options)
+            row(name, len(delays_s), *(f"{1e3 * f(one):.0f}" for one in (delays_s, ticks_s) for f in (np.median, max)))
+
+
+def _delays_s(**options: Any) -> tuple[list[float], list[float]]:
+    """A leak of 12 dB begins at a random moment. The clock runs from when the sensor by the receiver reports it."""
     with TemporaryDirectory() as folder:
         usual_dbm = true_power_dbm(ring_zone(Path(folder), 72, 3), np.array([[503, 0, 2.0]]))[0]
     delays_s = []
-    with _field(72, 3, {"r0": {"position": [503, 0], "limit_dbm": round(usual_dbm) + 12}}) as field:
+    with _field(72, 3, {"r0": {"position": [503, 0], "limit_dbm": round(usual_dbm) + 21}}, **options) as field:
         field.await_model()
         for wait_s in np.random.default_rng(1).uniform(0, 1, 30):
             permits = [field.heard[f"tx/{name}/permit"] for name in field.zone.transmitters]
@@ -125,23 +134,16 @@ def latency() -> None:
             while any(heard[-1][1]["action"] != "continue" for heard in permits):
                 field.play(1, 72)
             field.play(wait_s, 72)
-            field.gains_db += 25
+            field.gains_db += 12
             start_s, field.sent = time.time(), field.sent - field.sent % 72 + 72
             field.play(0.02, 3600)
-            field.play(2.5, 72)
+            field.play(1.5, 72)
             cuts_s = [
                 at_s for heard in permits for at_s, one in heard if at_s > start_s and one["action"] != "continue"
             ]
             delays_s.append(min(cuts_s) - start_s)
-            field.gains_db -= 25
-        ticks_s = [health["tick_s"] for _, health in field.heard["fusion/health"][5:]]
-    heading("Leaks", "Median delay, s", "Worst delay, s", "Median work a period, ms", "Worst, ms")
-    row(
-        len(delays_s),
-        np.median(delays_s),
-        f"{max(delays_s):.3f}",
-        *(f"{1e3 * f(ticks_s):.0f}" for f in (np.median, max)),
-    )
+            field.gains_db -= 12
+        return delays_s, [health["tick_s"] for _, health in field.heard["fusion/health"][5:]]
 
 
 _LOAD = (

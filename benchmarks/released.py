@@ -1,4 +1,4 @@
-"""Release 0.1, from the git history, as a peer."""
+"""An earlier release, from the git history, as a peer."""
 
 import compileall
 import os
@@ -11,14 +11,14 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-COMMIT = "354c4b2"
+COMMIT, RELEASE_0_2 = "354c4b2", "2cad7b5"
 
 
 @contextmanager
-def release() -> Iterator[dict[str, Any]]:
-    """The options with which `subprocess` runs Python on that release."""
+def release(commit: str = COMMIT) -> Iterator[dict[str, Any]]:
+    """The options with which `subprocess` runs Python on that release, by default 0.1."""
     with TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", COMMIT], cwd=Path(__file__).parents[1])
+        archive = subprocess.check_output(["git", "archive", commit], cwd=Path(__file__).parents[1])
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
         # Where Python may not write bytecode, each start would compile the source again.
         for name in ("rdz", "node", "fusion", "sim_backend"):

@@ -86,6 +86,7 @@ def at_sensors(
 def at_transmitters(
     site: Site, seen: Observations, decision: Decision, active: Iterable[str]
 ) -> Iterator[AlertCondition]:
+    transmitters = seen.state.control.transmitters
     for name, declared in seen.emissions.items():
         found: list[tuple[str, str, float | None]] = []
         if name in seen.evidence.lost_pilots:
@@ -101,8 +102,10 @@ def at_transmitters(
         elif overrun:
             sends = "radiates" if overrun.power_dbm == declared.power_dbm else "is heard at about"
             text = f"{name} {sends} {overrun.power_dbm:.1f} dBm, and is permitted {overrun.permitted_dbm:.1f} dBm."
+            if transmitters[name].level_db > site.policy.undeclared_db:
+                text += " If it sends what it declares, its paths have changed: run `rdz accept`."
             found.append(("permit", text, overrun.permitted_dbm - overrun.power_dbm))
-        if (excess := seen.state.control.transmitters[name].excess) and excess.is_named and excess.ignores_cuts:
+        if (excess := transmitters[name].excess) and excess.is_named and excess.ignores_cuts:
             says = f"declares {declared.power_dbm:.0f} dBm" if declared.on else "says that it is off"
             text = (
                 f"{name} {says}, but {excess.fixed_dbm:.0f} dBm is measured from its place. Either its payload ignores "

@@ -139,7 +139,7 @@ def _links(
             if (link := sensor.links.get(source)) is None:
                 continue
             change_db, sigma_db = link.carried_to(place, sensor.position, policy)
-            gain_db, noise = max(link.gain_db, link.baseline_db + level_db), (0.0, 0.0)
+            gain_db, noise = max(link.gain_db, link.baseline_db + level_db, link.least_db + level_db), (0.0, 0.0)
             has_credit = now_s - link.proved_s <= policy.credit_s
             if link.at_least_db is not None:
                 bound, gain_db = AT_LEAST, max(gain_db, link.at_least_db)

@@ -40,6 +40,10 @@ class Link:
     """The gain to protect by."""
     fault: Fault | None = None
     settling: Settling | None = None
+    origin: tuple[Position, float] | None = None
+    """Where it was before it first moved, and its baseline there."""
+    least_db: float = -math.inf
+    """What is lost beyond this since then is more than the move would give, and may be a fault."""
     at_least_db: float | None = None
     at_most_db: tuple[float, ...] = ()
     proved_s: float = -math.inf
@@ -117,18 +121,16 @@ class Link:
 
     def carried_to(self, at: Position, sensor: Position, policy: Policy) -> tuple[float, float]:
         """By how much its gain should differ from another place, and the sigma of that."""
-        if at is self.at or at == self.at:
-            return 0.0, 0.0
-        here, there, end = ((one.x_m, one.y_m, one.height_m) for one in (self.at, at, sensor))
-        ratio = max(math.dist(here, end), NEAREST_M) / max(math.dist(there, end), NEAREST_M)
-        correlation = 2 ** (-math.dist(here, there) / policy.correlation_distance_m)
-        return 10 * policy.exponent * math.log10(ratio), policy.shadowing_db * math.sqrt(2 - 2 * correlation)
+        return (0.0, 0.0) if at is self.at or at == self.at else _carried(self.at, at, sensor, policy)
 
     def move(self, at: Position, sensor: Position, shortfall_db: float, policy: Policy) -> None:
         """Make ready for a reading from another place. Its fault goes along."""
         if self.mean:
             change_db, sigma_db = self.carried_to(at, sensor, policy)
             self.settling = Settling(1, shortfall_db, self.baseline_db + change_db, sigma_db)
+            self.origin = self.origin or (self.at, self.baseline_db)
+            change_db, sigma_db = _carried(self.origin[0], at, sensor, policy)
+            self.least_db = self.origin[1] + change_db - policy.move_sigmas * sigma_db
         self.at, self.mean, self.gain_db, self.at_least_db, self.at_most_db = at, None, -math.inf, None, ()
         self.missed_s, self.lowest_db, self.lowest_of_s = 0.0, math.inf, 0.0
 
@@ -165,3 +167,10 @@ class Link:
     @staticmethod
     def _fault_db(mean: LinkMean, policy: Policy) -> float:
         return policy.fall_db + math.sqrt(mean.noise) / 2
+
+
+def _carried(start: Position, at: Position, sensor: Position, policy: Policy) -> tuple[float, float]:
+    here, there, end = ((one.x_m, one.y_m, one.height_m) for one in (start, at, sensor))
+    ratio = max(math.dist(here, end), NEAREST_M) / max(math.dist(there, end), NEAREST_M)
+    correlation = 2 ** (-math.dist(here, there) / policy.correlation_distance_m)
+    return 10 * policy.exponent * math.log10(ratio), policy.shadowing_db * math.sqrt(2 - 2 * correlation)

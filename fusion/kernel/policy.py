@@ -62,6 +62,8 @@ class Policy:
     correlation_distance_m: float = 100.0
     exponent: float = 3.0
     """Typical land. These three carry a link to its transmitter's new place, until it is measured there."""
+    move_sigmas: float = 1.645
+    """One move in 20 gives a link more loss than this. That is not credited, since a fault would look the same."""
     multipath_db: float = 8.0
     """The sigma between two draws of Rayleigh multipath, which any real move gives."""
     sensor_correction_m: float = 20.0

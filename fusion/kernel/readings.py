@@ -114,11 +114,11 @@ def _follow_link(
     is_blind = pilot.detected and sensor.is_deaf and not (link.mean or sensor.low_db)
     is_whole = not (reading.clipped or reading.lost_samples or is_blind)
     if sigma_db and (link.mean is None or (pilot.detected and is_whole and declared[0].pilot_on_channel)):
-        fall_db = _shortfall_db(sensor, link)
+        fall_db = _shortfall_db(sensor, link, level_db, state.air.fading > policy.fading_db**2)
         if sensor.is_deaf or link.fault == "missing":
             # No reading says how far it fell, so the move is credited with no more than it could give.
-            fall_db = max(fall_db, link.baseline_db + change_db - 2 * sigma_db - gain_db)
-        link.move(at, sensor.position, max(fall_db + level_db, 0), policy)
+            fall_db = max(fall_db, link.baseline_db + level_db + change_db - 2 * sigma_db - gain_db)
+        link.move(at, sensor.position, fall_db * (fall_db > policy.level_db), policy)
         change_db = sigma_db = 0.0
     before_db = link.gain_db
     if not pilot.detected:
@@ -137,11 +137,19 @@ def _follow_link(
         state.is_urgent = True
 
 
-def _shortfall_db(sensor: Sensor, moved: Link) -> float:
-    """How far a link reads low: by its own past, or by what the pilots that have not moved show of its sensor."""
+def _shortfall_db(sensor: Sensor, moved: Link, level_db: float, is_fading: bool) -> float:
+    """How far a link reads low beside its transmitter's others: by its own past, or by the pilots that have not moved.
+
+    Under fading only a fault counts, or each move would carry the deepest fade so far.
+    """
+
+    def fall_db(link: Link) -> float:
+        if is_fading and not link.fault:
+            return 0.0
+        return link.deepest_db if link.is_doubtful and not link.missed_s and link is not moved else link.fall_db
+
     others = [link for link in sensor.links.values() if link.is_expected and not link.settling]
-    falls_db = [link.deepest_db if link.is_doubtful and not link.missed_s else link.fall_db for link in others]
-    return max(moved.fall_db, min(falls_db, default=0))
+    return max(fall_db(moved), min(map(fall_db, others), default=0)) + min(level_db, 0)
 
 
 def _judge_sensor(state: State, sensor: Sensor) -> None:

@@ -161,13 +161,15 @@ class Kernel:
                 link = sensor.links[source]
                 links += bool(link.fault or is_gone)
                 is_only_a_bound, link.at_least_db = link.mean is None and link.at_least_db is not None, None
-                if is_gone or link.fault in ("missing", "uncalibrated") or is_only_a_bound:
+                is_stale = link.fault and not (link.fault == "fallen" and link.is_expected)
+                if is_gone or is_stale or is_only_a_bound:
                     del sensor.links[source]
                 elif link.mean:
                     # One that is too weak to be heard now has fallen with the others.
                     level_db = chosen[source].clear_level_db(policy)
                     fall_db = max(-level_db * (event.sensor is None), sensor.low_db * (event.transmitter is None), 0)
                     gain_db = link.mean.gain_db if link.is_expected else min(link.mean.gain_db, link.gain_db - fall_db)
+                    link.origin, link.least_db = None, -math.inf
                     link.rebase(gain_db, max(level_db, 0) if event.sensor else 0)
             sensor.low_db = 0.0
             sensor.is_deaf &= any(link.fault for link in sensor.links.values())

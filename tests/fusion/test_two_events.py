@@ -70,6 +70,43 @@ def test_a_fix_that_wanders_by_three_metres_raises_no_alert_and_hardly_moves_per
     assert alerts_in(seconds) == []
 
 
+@pytest.mark.parametrize("fault", [{"transmitter": "t1", "pilot": False}, {"sensor": "all", "fault": "deaf"}])
+def test_a_fault_that_is_mended_during_a_stop_costs_no_power_after_the_release(zone, fault):
+    loop = settled(WatchedLoop(zone(RING_ONLY)))
+    before = loop.seen()
+    loop.happen(**fault)
+    loop.watch(8)
+    loop.happen(operator="stop")
+    loop.watch(3)
+    loop.happen(transmitter="t1", pilot=True)
+    loop.happen(sensor="all", fault="none")
+    loop.happen(operator="release")
+    last = loop.watch(25)[-1:]
+    assert_permits_stay_near(before, last, within_db=1.2)
+    assert alerts_in(last) == []
+
+
+def test_a_sensor_that_comes_back_weak_after_every_transmitter_has_moved_is_not_taken_for_path_loss(zone):
+    loop = settled(WatchedLoop(zone(SENSOR_AT_RECEIVER)))
+    loop.happen(sensor="at-dish", fault="silent")
+    loop.watch(7)
+    move_all(loop, 15)
+    loop.watch(5)
+    loop.happen(sensor="at-dish", fault="drift", drift_db=-20)
+    assert_never_green_while_over(loop.watch(20))
+
+
+@pytest.mark.slow
+def test_a_drive_under_fading_does_not_wear_a_healthy_zone_down(zone):
+    loop = WatchedLoop(zone("fading"))
+    before = loop.watch(40)[-1]
+    for metres in [*range(0, 240, 8), *range(240, -1, -8)] * 2:
+        loop.happen(transmitter="t1", position={"x": 150 - metres, "y": -40})
+        loop.watch(1)
+    last = loop.watch(40)[-1]
+    assert (last.permits_dbm["t1"] > before.permits_dbm["t1"] - 2, last.alerts) == (True, frozenset())
+
+
 def move_all(loop, east_m):
     for name, one in loop.zone.transmitters.items():
         loop.happen(transmitter=name, position={"x": one.position.x_m + east_m, "y": one.position.y_m})

@@ -16,6 +16,8 @@ GREEN = ("ok", "warning")
 NOTICE_S = 7
 """By when lost evidence is noticed."""
 TWIN_S = 25
+PHYSICS_DBM = 3.0
+"""Free space allows no transmitter more. One that cannot be heard may restart at that, so that it can be."""
 SEVERITY = {"ok": 0, "warning": 1, "unknown": 2, "violation": 2}
 
 transmitters = st.sampled_from(list(TRANSMITTERS))
@@ -74,6 +76,7 @@ class Twin:
     permits_dbm: dict
     limits: dict
     until_s: float
+    were_off: frozenset = frozenset()
     has_sent_more: bool = False
     """If so, the other history may truly be in a better state."""
 
@@ -313,9 +316,13 @@ class Histories(RuleBasedStateMachine):
         run, other, slack_db = self.run, twin.run, self.tolerance_db + self.hidden_db
         for name, dbm in run.permits_dbm.items():
             other_dbm = other.permits_dbm[name]
+            twin.were_off |= {name} if OFF in (dbm, twin.permits_dbm[name]) else set()
+            restart_dbm = PHYSICS_DBM if name in twin.were_off else OFF
             twin.has_sent_more |= other.world.radios[name].set_dbm > run.world.radios[name].set_dbm
             if twin.relation == "better" and run.channels_hz[name] == other.channels_hz[name] == HOME_HZ:
-                assert dbm <= max(twin.permits_dbm[name], other_dbm) + slack_db, f"I2: the permit of {name} is higher"
+                assert dbm <= max(twin.permits_dbm[name], other_dbm, restart_dbm) + slack_db, (
+                    f"I2: the permit of {name} is higher"
+                )
             elif twin.relation == "near":
                 assert dbm == other_dbm or abs(dbm - other_dbm) <= 1, f"I3: the permit of {name} differs"
             elif twin.relation == "same":

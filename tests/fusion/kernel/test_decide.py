@@ -265,3 +265,10 @@ def test_a_probe_stays_as_weak_as_it_began_although_it_brings_the_first_fit():
     assert bench.after(31).permitted_dbm() == near(-41)
     bench.declare("t1", -25)
     assert bench.permits_dbm(1, obeying=()) == near([-41])
+
+
+@pytest.mark.parametrize(("sent_dbm", "permitted_dbm"), [(20, 20), (30, 9)])
+def test_a_late_first_fit_raises_no_permit_for_one_that_breaches_the_limit(sent_dbm, permitted_dbm):
+    bench = ExactBench(ALONE).after(3, refits=False)
+    bench.declare("t1", sent_dbm)
+    assert bench.permits_dbm(1, obeying=()) == near([permitted_dbm])

@@ -523,3 +523,33 @@ def test_a_payload_that_was_cut_does_not_explain_a_capture_that_came_after_the_c
 
 def test_an_excess_counts_at_its_loudest_and_not_as_it_was_in_the_capture():
     assert Field().listen(-70, capture_db=-80, span_s=1).power_db == -70
+
+
+@pytest.mark.parametrize("level_db", [0, 5])
+def test_no_chain_of_moves_is_credited_with_more_loss_than_one_move_from_the_first_place_could_give(level_db):
+    """Halving the distance should add 9.03 dB, and 150 m leave a sigma of 9.10 dB: -110 + 9.03 - 1.645 * 9.10."""
+    field = Field("t1").move(175).hear(-112, times=4).move(250).hear(-125, times=4)
+    field.t1.level_db = level_db
+    assert field.link().gain_db == pytest.approx(-135)
+    assert field.kernel.evidence.links_db[0, 0] == pytest.approx(-115.94 + level_db, abs=0.02)
+    field.step(Accept())
+    assert (field.kernel.evidence.links_db[0, 0], field.link().origin) == (pytest.approx(-135), None)
+
+
+@pytest.mark.parametrize(("fading", "fall_db", "carried_db"), [(0, 4, 4), (0, 0.8, 0), (4, 4, 0), (4, 20, 20)])
+def test_a_move_carries_a_fall_unless_noise_or_fading_could_have_given_it(fading, fall_db, carried_db):
+    field = Field("t1").hear(-100, times=4).hear(-100 - fall_db, times=12)
+    field.state.air.fading = fading
+    assert field.move().hear(-100).link().settling.shortfall_db == pytest.approx(carried_db, abs=0.01)
+
+
+def test_a_move_does_not_turn_a_leak_into_the_baseline():
+    field = Field("t1").hear(-88, times=2)
+    field.t1.level_db = 12
+    assert field.move().hear(-79).link().baseline_db == pytest.approx(-101)
+
+
+def test_an_acceptance_forgets_a_fallen_link_that_is_not_being_measured_since_it_may_have_been_mended():
+    field = Field("t1").hear(-120, times=3).send(None).hear(MISSED)
+    field.step(Accept())
+    assert field.sensor.links == {}

@@ -1,8 +1,10 @@
 """When a permit may rise."""
 
 import numpy as np
+import pytest
 
 from fusion.kernel import events
+from fusion.kernel.excess import OwnedExcess
 from fusion.kernel.step import Kernel
 from tests.fusion.kernel.bench import site_with
 from tests.fusion.kernel.exact_bench import (
@@ -141,7 +143,7 @@ def test_it_does_not_restart_between_periods_with_no_sensor_to_hear_it_or_while_
 
 def test_its_restart_allows_for_its_excess():
     bench = stopped_after_losing(["t1"])
-    charge(bench, 26, declared_dbm=20)
+    bench.state.control.transmitters["t1"].excess = OwnedExcess(60, over_db=6)
     assert bench.permits_dbm(4)[-1] == near(5.99 - 6)
 
 
@@ -262,3 +264,9 @@ def test_one_that_is_added_while_the_sensor_by_a_receiver_is_lost_stays_at_its_f
     bench.declare("t2", None, age_s=np.inf)
     bench.decide()
     assert bench.permits_dbm(12, "t2", sensors=RING) == near([5.99] * 12)
+
+
+def test_a_ramp_does_not_go_on_unseen_beneath_a_test_mute():
+    bench = ramping()
+    bench.step(events.Suspicion("t1", 30))
+    assert bench.permits_dbm(6) == [None] * 4 + [near(15), near(18)]

@@ -12,7 +12,7 @@ from fusion.kernel.step import Kernel
 from rdz.clock import Moment
 from rdz.geometry import Position
 from rdz.zone.schedule import Schedule
-from tests.fusion.kernel.bench import HOME_HZ, Bench, site_with
+from tests.fusion.kernel.bench import Bench, site_with
 
 OTHERS = ["s2", "s3", "s4", "s5"]
 FALLBACK = ("[100, 0], power_dbm: 30", "[100, 0], fallback_hz: [925e6], power_dbm: 30")
