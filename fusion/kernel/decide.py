@@ -16,6 +16,8 @@ from fusion.kernel.situation import Case, Situation, plan_of
 
 def decide(now: Situation) -> Decision:
     policy, targets = now.policy, now.site.targets.all
+    # To leave a fallback channel is to rise at home, from nothing.
+    may_return = not any(now.evidence.lost_keys or now.doubt(limit) for limit in now.limits_at(now.places))
     for case in now.cases:
         if now.is_period:
             case.governor.pass_a_period(bool(now.evidence.alive), case.transmitter.declared.pilot_on_channel, policy)
@@ -23,7 +25,9 @@ def decide(now: Situation) -> Decision:
             case.governor.forbid()
         else:
             listed = now.site.zone.transmitters[case.name]
-            case.request = case.governor.request(listed, case.wanted_dbm, now.home_hz, case.is_measured, policy)
+            case.request = case.governor.request(
+                listed, case.wanted_dbm, now.home_hz, case.is_measured, may_return, policy
+            )
     _make_offers(now)
     for case in now.cases:
         case.governor.cut(case.offer, case.wanted_dbm, policy)

@@ -60,7 +60,13 @@ class Governor:
             self.stopped_s += policy.period_s
 
     def request(
-        self, listed: Transmitter, wanted_dbm: float, home_hz: float, is_measured: bool, policy: Policy
+        self,
+        listed: Transmitter,
+        wanted_dbm: float,
+        home_hz: float,
+        is_measured: bool,
+        may_return: bool,
+        policy: Policy,
     ) -> Request:
         """One that is not measured may send less than is of use, so that it can be."""
         useful_dbm = min(listed.min_power_dbm, wanted_dbm)
@@ -69,7 +75,7 @@ class Governor:
             return Request(least_dbm, least_dbm - 2 * DEEPEST_CUT_DB, -math.inf, ((home_hz, 0),))
         room_db = policy.restart_room_db * (self.power_dbm == OFF and not self.is_new)
         channels = [(hz, room_db) for hz in (self.center_hz, home_hz, *listed.fallback_hz)]
-        if self.center_hz != home_hz and policy.has_lasted(self.on_channel_s, policy.away_s):
+        if may_return and self.center_hz != home_hz and policy.has_lasted(self.on_channel_s, policy.away_s):
             channels.insert(0, (home_hz, useful_dbm - least_dbm + policy.restart_room_db))
         return Request(wanted_dbm, least_dbm, listed.priority, tuple(channels))
 

@@ -14,6 +14,8 @@ from tests.fusion.kernel.exact_bench import (
     AWAY_HZ,
     BAND,
     FALLBACK,
+    KEY_SENSOR,
+    RING,
     SECOND_DISH,
     ExactBench,
     hours,
@@ -272,3 +274,41 @@ def test_a_late_first_fit_raises_no_permit_for_one_that_breaches_the_limit(sent_
     bench = ExactBench(ALONE).after(3, refits=False)
     bench.declare("t1", sent_dbm)
     assert bench.permits_dbm(1, obeying=()) == near([permitted_dbm])
+
+
+@pytest.mark.parametrize("doubt", ["the sensor by the dish is lost", "unowned power"])
+def test_a_transmitter_keeps_its_fallback_for_as_long_as_it_could_not_rise_at_home(doubt):
+    bench, is_lost = settled(ALONE, BAND, FALLBACK, KEY_SENSOR), doubt != "unowned power"
+    bench.fit_db = -55.0
+    bench.run(12)
+    bench.fit_db = -105.0
+    assert (bench.after(15).permit.center_hz, bench.permitted_dbm()) == (AWAY_HZ, 30)
+    bench.step(events.Emitter({} if is_lost else {"dish": -75}, {}))
+    assert bench.permits_dbm(25, sensors=RING if is_lost else None) == [30] * 25
+    assert bench.permit.center_hz == AWAY_HZ
+    bench.step(events.Emitter({}, {}))
+    assert (bench.after(15).permit.center_hz, bench.permitted_dbm()) == (HOME_HZ, near(24))
+
+
+def test_a_first_fit_spares_no_ramp_for_one_that_is_off_whatever_power_it_would_send():
+    bench = ExactBench(ALONE).after(2, refits=False)
+    bench.declare("t1", 20, on=False, pilot_on_channel=False)
+    assert bench.permits_dbm(1, obeying=()) == near([9])
+
+
+def test_a_probe_stays_weak_although_its_first_fit_would_allow_what_it_sends():
+    bench = ExactBench(ALONE)
+    bench.prior_db, bench.link_db = -40, -60
+    bench.run(31)
+    bench.declare("t1", -30)
+    assert bench.permits_dbm(1, obeying=()) == near([-41])
+
+
+def test_one_that_is_measured_while_it_waits_for_a_probe_waits_no_longer():
+    bench = ExactBench(ALONE)
+    bench.prior_db = -40
+    bench.declare("t1", 20)
+    assert bench.permits_dbm(10, obeying=(), refits=False) == [None] * 10
+    assert bench.permits_dbm(1, obeying=()) == near([20])
+    bench.fit_db = -40
+    assert bench.permits_dbm(25) == [None] * 25

@@ -19,7 +19,7 @@ def governor(power_dbm, center_hz=HOME_HZ, **fields):
 
 def request(one, wanted_dbm=30, is_measured=True, **changes):
     listed = replace(site_with().zone.transmitters["t1"], **{"min_power_dbm": 0, "fallback_hz": (AWAY_HZ,)} | changes)
-    return one.request(listed, wanted_dbm, HOME_HZ, is_measured, POLICY)
+    return one.request(listed, wanted_dbm, HOME_HZ, is_measured, True, POLICY)
 
 
 def pass_periods(one, count, is_watched=True, is_on_air=False, policy=POLICY):

@@ -107,9 +107,9 @@ def test_before_any_sensor_has_reported_physics_alone_lets_a_permit_rise():
     assert bench.permits_dbm(1, sensors=()) == near([19])
 
 
-def stopped_after_losing(what):
+def stopped_after_losing(what, *replacements):
     """And released again. The prior allows it 9 dBm alone, and so 5.99 dBm as one of two."""
-    bench = settled()
+    bench = settled(*replacements)
     bench.changes_db = dict.fromkeys(what, -100)
     bench.run(7)
     bench.step(events.Command("t1", True))
@@ -270,3 +270,42 @@ def test_a_ramp_does_not_go_on_unseen_beneath_a_test_mute():
     bench = ramping()
     bench.step(events.Suspicion("t1", 30))
     assert bench.permits_dbm(6) == [None] * 4 + [near(15), near(18)]
+
+
+def test_a_harmless_one_that_cannot_be_heard_restarts_as_usual_and_not_at_what_physics_allows():
+    bench = settled(fit_db=np.array([-131, -105]))
+    bench.changes_db = dict.fromkeys(["s1", "s2", "s3"], -100)
+    bench.run(7)
+    bench.step(events.Command("t1", True))
+    bench.run(6)
+    bench.step(events.Command("t1", False))
+    assert bench.permits_dbm(4) == [None, None, 18, 21]
+
+
+def test_one_that_is_on_the_air_does_not_rise_to_be_heard():
+    bench = settled(ALONE)
+    bench.fit_db = -80
+    assert bench.after(3).permitted_dbm() == near(-1)
+    bench.changes_db = dict.fromkeys(["s1", "s2", "s3"], -100)
+    bench.run(7)
+    bench.fit_db, before_dbm = -105, bench.permitted_dbm()
+    assert max(bench.permits_dbm(8)) <= before_dbm
+
+
+def test_one_that_was_never_on_the_air_starts_at_what_physics_allows_with_most_sensors_away():
+    bench = settled()
+    bench.step(events.Command("t1", True))
+    bench.run(7, sensors=["s1"])
+    bench.step(events.Command("t1", False))
+    assert bench.permits_dbm(6, sensors=["s1"])[-1] == near(5.99)
+
+
+@pytest.mark.parametrize("danger", ["unowned power", "violation"])
+def test_one_limit_in_danger_among_two_forbids_a_restart_to_be_heard(danger):
+    bench = stopped_after_losing(["t1"], SECOND_DISH)
+    if danger == "violation":
+        bench.fit_db = np.array([[-105, -105], [-105, -150]])
+        bench.declare("t2", 30)
+    else:
+        bench.step(events.Emitter({"dish": -60}, {}))
+    assert bench.permits_dbm(6, obeying=["t1"]) == [None] * 6
