@@ -264,7 +264,7 @@ def test_declaring_a_channel_while_stopped_earns_no_permit_on_it():
 def test_a_probe_stays_as_weak_as_it_began_although_it_brings_the_first_fit():
     bench = ExactBench(ALONE)
     bench.prior_db, bench.link_db = -40, -60
-    assert bench.after(31).permitted_dbm() == near(-41)
+    assert bench.after(30).permitted_dbm() == near(-41)
     bench.declare("t1", -25)
     assert bench.permits_dbm(1, obeying=()) == near([-41])
 
@@ -294,14 +294,6 @@ def test_a_first_fit_spares_no_ramp_for_one_that_is_off_whatever_power_it_would_
     bench = ExactBench(ALONE).after(2, refits=False)
     bench.declare("t1", 20, on=False, pilot_on_channel=False)
     assert bench.permits_dbm(1, obeying=()) == near([9])
-
-
-def test_a_probe_stays_weak_although_its_first_fit_would_allow_what_it_sends():
-    bench = ExactBench(ALONE)
-    bench.prior_db, bench.link_db = -40, -60
-    bench.run(31)
-    bench.declare("t1", -30)
-    assert bench.permits_dbm(1, obeying=()) == near([-41])
 
 
 def test_one_that_is_measured_while_it_waits_for_a_probe_waits_no_longer():

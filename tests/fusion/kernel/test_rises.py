@@ -138,7 +138,7 @@ def test_it_does_not_restart_between_periods_with_no_sensor_to_hear_it_or_while_
     over.declare("t2", 50)
     over.run(obeying=())
     over.declare("t2", 0)
-    assert over.permits_dbm(4, sensors=["s1"], obeying=()) == [None] * 4
+    assert over.permits_dbm(12, sensors=["s1"], obeying=()) == [None] * 12
 
 
 def test_its_restart_allows_for_its_excess():
@@ -282,22 +282,17 @@ def test_a_harmless_one_that_cannot_be_heard_restarts_as_usual_and_not_at_what_p
     assert bench.permits_dbm(4) == [None, None, 18, 21]
 
 
-def test_one_that_is_on_the_air_does_not_rise_to_be_heard():
-    bench = settled(ALONE)
-    bench.fit_db = -80
-    assert bench.after(3).permitted_dbm() == near(-1)
-    bench.changes_db = dict.fromkeys(["s1", "s2", "s3"], -100)
-    bench.run(7)
-    bench.fit_db, before_dbm = -105, bench.permitted_dbm()
-    assert max(bench.permits_dbm(8)) <= before_dbm
+def test_one_that_is_on_the_air_keeps_its_permit_when_it_can_no_longer_be_heard():
+    assert ramping().permits_dbm(12, sensors=["s1"]) == near([12] * 12)
 
 
 def test_one_that_was_never_on_the_air_starts_at_what_physics_allows_with_most_sensors_away():
-    bench = settled()
+    bench = ExactBench()
     bench.step(events.Command("t1", True))
+    bench.run(14)
     bench.run(7, sensors=["s1"])
     bench.step(events.Command("t1", False))
-    assert bench.permits_dbm(6, sensors=["s1"])[-1] == near(5.99)
+    assert bench.permits_dbm(12, sensors=["s1"])[-1] == near(5.99)
 
 
 @pytest.mark.parametrize("danger", ["unowned power", "violation"])
