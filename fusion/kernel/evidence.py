@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fusion.kernel.hearing import is_unheard
 from fusion.kernel.link import Fault, Link
 from fusion.kernel.policy import Policy
 from fusion.kernel.pooling import follow_level, pass_a_period
@@ -98,6 +99,7 @@ def weigh(site: Site, state: State, is_tick: bool, is_period: bool) -> Evidence:
         unproven = {name for name, link in column.items() if link.mean} - (watching & current - doubtful)
         if doubtful and (2 * len(doubtful) > expected or 2 * len(unproven) > len(column) or keys & doubtful):
             is_in_doubt = True
+        is_in_doubt |= not is_paused and is_unheard([column[name] for name in fresh.intersection(column)], policy)
         if len(unproven) <= policy.spare_share * len(column) and keys.isdisjoint(unproven):
             complete.add(source)
 

@@ -8,6 +8,12 @@ from fusion.kernel.link import Link
 from fusion.kernel.policy import Policy
 
 
+def is_unheard(links: Sequence[Link], policy: Policy) -> bool:
+    """Whether several sensors missed a pilot that they would probably hear, and no sound link heard it."""
+    is_heard = any(link.is_expected and not (link.is_missed or link.fault) for link in links)
+    return not is_heard and sum(link.is_missed for link in links) > policy.chance_misses
+
+
 @dataclass
 class Hearing:
     kind: Literal["new", "steady", "bursts"] = "new"

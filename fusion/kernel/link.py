@@ -49,6 +49,8 @@ class Link:
     proved_s: float = -math.inf
     is_expected: bool = False
     """Whether the last report should have heard it."""
+    is_missed: bool = False
+    """Whether that report did not, although it probably would have. On a faint link that is no fault."""
     is_doubtful: bool = False
     """Whether that report may be the first sign of a fault."""
     has_returned: bool = False
@@ -102,7 +104,8 @@ class Link:
             self.missed_s += elapsed_s
             self.at_most_db = (*self.at_most_db, bound_db)[-_BOUNDS_KEPT:]
             return
-        self.is_expected = bound_db < self.baseline_db + max(level_db, 0) - self._fault_db(self.mean, policy)
+        spare_db = self.baseline_db + max(level_db, 0) - bound_db
+        self.is_missed, self.is_expected = spare_db > 0, spare_db > self._fault_db(self.mean, policy)
         self.is_doubtful, self.missed_s = self.is_expected, (self.missed_s + elapsed_s) * self.is_expected
         fade_s = max(policy.fresh_s, self.mean.longest_fade * policy.period_s)
         if policy.has_lasted(self.missed_s, fade_s if is_steady else policy.longest_gap_s):

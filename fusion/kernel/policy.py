@@ -51,6 +51,8 @@ class Policy:
     """One that came in bursts needs longer, since a run of them can pass for steady."""
     bursts: int = 4
     """A steady pilot that returns so often comes in bursts. Sensors that are mended give only one or two returns."""
+    chance_misses: int = 2
+    """So many sensors may miss a faint pilot by chance, while none hears it."""
     gap_factor: float = 20.0
     """Bursts may pause for so many times their longest pause so far."""
     longest_gap_s: float = 300.0

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from statistics import fmean, median, median_high
 
+from fusion.kernel.hearing import is_unheard
 from fusion.kernel.link import Link
 from fusion.kernel.policy import Policy
 from fusion.kernel.state import State
@@ -40,6 +41,8 @@ def _follow_hearing(transmitter: Transmitter, links: list[Link], policy: Policy)
     hearing = transmitter.hearing
     if expected := [link for link in links if link.is_expected]:
         hearing.follow(expected, policy)
+    elif is_unheard(links, policy):
+        hearing.quiet_s += policy.period_s
     elif hearing.kind == "new" and not transmitter.declared.pilot_on_channel:
         hearing.quiet_s = 0.0
     for link in expected:

@@ -39,7 +39,7 @@ def take_reading(site: Site, state: State, reading: Reading) -> None:
     ]
     names.sort(key=lambda name: name in sensor.links and sensor.links[name].at != transmitters[name].place)
     for link in sensor.links.values() if is_proof else ():
-        link.is_expected = link.is_doubtful = False
+        link.is_expected = link.is_missed = link.is_doubtful = False
     for name in names:
         declared = _sounding(site, transmitters[name], reading.pilots.get(name, _LEFT_OUT), capture_s, state)
         if declared and has_its_unit:

@@ -162,7 +162,8 @@ class Kernel:
                 links += bool(link.fault or is_gone)
                 is_only_a_bound, link.at_least_db = link.mean is None and link.at_least_db is not None, None
                 is_stale = link.fault and not (link.fault == "fallen" and link.is_expected)
-                if is_gone or is_stale or is_only_a_bound:
+                is_faded = link.is_missed and chosen[source].hearing.is_lost(policy)
+                if is_gone or is_stale or is_faded or is_only_a_bound:
                     del sensor.links[source]
                 elif link.mean:
                     # One that is too weak to be heard now has fallen with the others.

@@ -304,3 +304,54 @@ def test_one_limit_in_danger_among_two_forbids_a_restart_to_be_heard(danger):
     else:
         bench.step(events.Emitter({"dish": -60}, {}))
     assert bench.permits_dbm(6, obeying=["t1"]) == [None] * 6
+
+
+def faintly_heard():
+    """Mid-ramp. The pilot does not follow the payload, and is 3 dB over what the sensors can detect."""
+    bench = ExactBench(ALONE, ("t1: {", "t1: {pilot_dbm: 0, "))
+    bench.link_db = -137
+    return bench.after(4)
+
+
+def test_a_faint_pilot_that_no_sensor_hears_any_more_ends_a_ramp_and_then_the_proof():
+    bench = faintly_heard()
+    bench.changes_db["t1"] = -20
+    assert bench.permits_dbm(12) == near([12] * 12)
+    assert (bench.dish.state, bench.dish.reason) == ("unknown", "too few sensors hear t1.")
+    bench.changes_db.clear()
+    assert (bench.after(10).permitted_dbm(), bench.dish.state) == (near(24), "warning")
+
+
+def test_an_acceptance_forgets_the_links_of_a_faint_pilot_that_is_lost():
+    bench = faintly_heard()
+    bench.changes_db["t1"] = -20
+    bench.after(12).step(events.Accept())
+    assert (bench.after(8).permitted_dbm(), bench.kernel.evidence.is_in_doubt) == (near(9), False)
+
+
+def test_an_acceptance_keeps_a_faint_link_that_was_merely_missed():
+    bench = faintly_heard()
+    bench.changes_db["s1"] = -20
+    bench.after(1).step(events.Accept())
+    assert bench.state.air.sensors["s1"].links["t1"].mean
+
+
+def test_a_faint_pilot_goes_on_rising_while_one_sensor_hears_it():
+    bench = faintly_heard()
+    bench.changes_db = dict.fromkeys(RING[1:], -4)
+    assert bench.permits_dbm(4) == near([15, 18, 21, 24])
+
+
+def test_a_faint_pilot_that_only_two_sensors_could_have_heard_is_missed_by_chance():
+    bench = faintly_heard()
+    bench.changes_db["t1"] = -20
+    for sensor in RING[2:]:
+        bench.state.air.sensors[sensor].links["t1"].baseline_db = -141
+    assert bench.permits_dbm(4) == near([15, 18, 21, 24])
+
+
+def test_a_faint_pilot_that_is_switched_off_is_not_missed():
+    bench = faintly_heard()
+    bench.changes_db["t1"] = -20
+    bench.after(1).step(events.Command("t1", True))
+    assert bench.after(12).kernel.evidence.unwatched == set()
