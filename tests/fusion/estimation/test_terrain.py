@@ -209,6 +209,8 @@ def test_files_that_are_lost_earn_nothing_new_until_they_return(ridge, tmp_path,
         live.start_fusion(live.zone)
     live.run(25)
     before_dbm, content = permitted_dbm(live), tile.read_bytes()
+    caplog.set_level("INFO")
+    caplog.clear()
     spoil(tile)
     assert live.powers("t1", 5) == pytest.approx([before_dbm] * 5, abs=0.05)
     for position in (WEST, EAST | {"y": 30}):
@@ -216,7 +218,7 @@ def test_files_that_are_lost_earn_nothing_new_until_they_return(ridge, tmp_path,
         assert max(live.powers("t1", 10)) <= free_dbm + 0.05
         assert live["receiver/dish"]["basis"] == "free_space"
     assert TILE in live["fusion/model"]["reason"] and TILE in caplog.text
-    assert len(caplog.records) < 10 and not any(record.exc_info for record in caplog.records)
+    assert len(caplog.records) < 8 and not any(record.exc_info for record in caplog.records)
     tile.write_bytes(content)
     assert live.powers("t1", 60)[-1] == pytest.approx(before_dbm, abs=1)
 
