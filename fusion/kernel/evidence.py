@@ -46,6 +46,8 @@ class Evidence:
     """The sensors that have a fresh report."""
     blindness: str | None
     """Why the sensors cannot show the zone to be quiet."""
+    is_listening: bool
+    """Whether most sensors report in a way that could prove a pilot, whatever faults their links have."""
     has_seen: bool
     """Whether any sensor has ever heard a pilot."""
     is_current: bool
@@ -115,6 +117,7 @@ def weigh(site: Site, state: State, is_tick: bool, is_period: bool) -> Evidence:
         lost_keys=tuple(sorted(keys - sound)),
         alive=alive,
         blindness=None if sound and 2 * len(witnesses & sound) >= len(witnesses) else _blindness(alive, policy),
+        is_listening=bool(fresh) and 2 * len(witnesses & fresh) >= len(witnesses),
         has_seen=bool(known),
         is_current=2 * len(witnesses & current & sound) >= len(witnesses) and keys & sound <= current,
         is_in_doubt=is_in_doubt,

@@ -37,7 +37,7 @@ def _next_step(now: Situation, case: Case, shown: Mapping[str, ReceiverEstimate]
     if (
         reached
         and case.before.power_dbm == OFF
-        and evidence.alive
+        and evidence.is_listening
         and (evidence.blindness or case.name in evidence.unwatched)
     ):
         return _start_to_be_heard(now, case, case.request.least_dbm, reached, shown)
@@ -59,7 +59,7 @@ def _next_step(now: Situation, case: Case, shown: Mapping[str, ReceiverEstimate]
 def _start_to_be_heard(
     now: Situation, case: Case, least_dbm: float, reached: list[str], shown: Mapping[str, ReceiverEstimate]
 ) -> Setting | None:
-    """Only a pilot can show that a fault has ended, so one that is off may start at what physics alone allows it."""
+    """Only a pilot can show that a link has healed, so one that is off may start at what physics alone allows it."""
     assert now.state.prior
     case.hold = _hold(now, case, reached, shown)
     is_breached = any(limit in now.threats or shown[limit].state == "violation" for limit in reached)

@@ -23,6 +23,7 @@ from tests.fusion.kernel.exact_bench import (
 from tests.fusion.kernel.test_situation import charge
 
 HELD = "no permit rises while "
+MOST_ARE_DEAF = dict.fromkeys(RING[:3], -100)
 
 
 def ramping(*replacements):
@@ -138,7 +139,20 @@ def test_it_does_not_restart_between_periods_with_no_sensor_to_hear_it_or_while_
     over.declare("t2", 50)
     over.run(obeying=())
     over.declare("t2", 0)
-    assert over.permits_dbm(12, sensors=["s1"], obeying=()) == [None] * 12
+    over.changes_db |= MOST_ARE_DEAF
+    assert over.permits_dbm(12, obeying=()) == [None] * 12
+
+
+@pytest.mark.parametrize("flaw", [{"clipped": True}, {"lost_samples": True}, {"calibration_sigma_db": np.inf}, None])
+def test_it_does_not_restart_while_most_sensors_have_a_fault_that_no_pilot_can_end(flaw):
+    bench = settled()
+    bench.step(events.Command("t1", True))
+    for period in range(20):
+        if period == 8:
+            bench.step(events.Command("t1", False))
+        for sensor in RING[2:] if flaw else ():
+            bench.report(sensor, **flaw)
+        assert bench.permits_dbm(1, sensors=RING[:2]) == [None]
 
 
 def test_its_restart_allows_for_its_excess():
@@ -274,7 +288,7 @@ def test_a_ramp_does_not_go_on_unseen_beneath_a_test_mute():
 
 def test_a_harmless_one_that_cannot_be_heard_restarts_as_usual_and_not_at_what_physics_allows():
     bench = settled(fit_db=np.array([-131, -105]))
-    bench.changes_db = dict.fromkeys(["s1", "s2", "s3"], -100)
+    bench.changes_db |= MOST_ARE_DEAF
     bench.run(7)
     bench.step(events.Command("t1", True))
     bench.run(6)
@@ -283,16 +297,19 @@ def test_a_harmless_one_that_cannot_be_heard_restarts_as_usual_and_not_at_what_p
 
 
 def test_one_that_is_on_the_air_keeps_its_permit_when_it_can_no_longer_be_heard():
-    assert ramping().permits_dbm(12, sensors=["s1"]) == near([12] * 12)
+    bench = ramping()
+    bench.changes_db |= MOST_ARE_DEAF
+    assert bench.permits_dbm(12) == near([12] * 12)
 
 
-def test_one_that_was_never_on_the_air_starts_at_what_physics_allows_with_most_sensors_away():
+def test_one_that_was_never_on_the_air_starts_at_what_physics_allows_with_most_sensors_deaf():
     bench = ExactBench()
     bench.step(events.Command("t1", True))
     bench.run(14)
-    bench.run(7, sensors=["s1"])
+    bench.changes_db |= MOST_ARE_DEAF
+    bench.run(7)
     bench.step(events.Command("t1", False))
-    assert bench.permits_dbm(12, sensors=["s1"])[-1] == near(5.99)
+    assert bench.permits_dbm(12)[-1] == near(5.99)
 
 
 @pytest.mark.parametrize("danger", ["unowned power", "violation"])
