@@ -95,7 +95,7 @@ class Histories(RuleBasedStateMachine):
         self.run, self.other = Run(world, self.fusion(self.zones[zone], world.now)), None
         self.stopped, self.orders = set(), []
         self.over_s, self.hidden_db, self.vouched_db = dict.fromkeys(RECEIVERS, 0), 0.0, 0.0
-        self.unheard_s = 0
+        self.unheard_s, self.accepted_db = 0, {}
         self.wait(settling_s)
 
     # What happens on the air, and what operators do, happens in both histories.
@@ -171,6 +171,9 @@ class Histories(RuleBasedStateMachine):
         ]
         is_loud = world.stranger or any(radio.stuck_dbm > OFF for radio in world.radios.values())
         self.vouched_db = max(self.vouched_db, *hidden_db, 100 * bool(is_loud), self.hidden_db)
+        for name, fall_db in world.falls_db.items():
+            if subject[0] in (None, name) and fall_db < 200:
+                self.accepted_db[name] = max(fall_db, self.accepted_db.get(name, 0))
         self.run.fusion.accept(world.now, *subject)
         self.wait(wait_s)
 
@@ -313,7 +316,10 @@ class Histories(RuleBasedStateMachine):
             assert permit.max_power_dbm is None or not (permit.by_operator or is_outside), f"I5: {name} is not stopped"
 
     def check_twin(self, twin):
-        run, other, slack_db = self.run, twin.run, self.tolerance_db + self.hidden_db
+        run, other = self.run, twin.run
+        # A sensor that was accepted while it read low, and then mended, may go back to what was accepted.
+        back_db = max((min(db, self.accepted_db.get(name, 0)) for name, db in run.world.falls_db.items()), default=0)
+        slack_db = self.tolerance_db + self.hidden_db + back_db
         for name, dbm in run.permits_dbm.items():
             other_dbm = other.permits_dbm[name]
             twin.were_off |= {name} if OFF in (dbm, twin.permits_dbm[name]) else set()
