@@ -306,3 +306,8 @@ def test_a_transmitter_that_no_sensor_has_heard_has_no_links():
     bench.change(GONE_DB, ALL, "t2")
     bench.state.control.transmitters["t2"].hearing.kind = "steady"
     assert bench.listen(6).links.source.tolist() == [0] * 5
+
+
+def test_nobody_listens_before_the_first_report():
+    bench = Listening()
+    assert (bench.listen(sensors="").is_listening, bench.listen().is_listening) == (False, True)

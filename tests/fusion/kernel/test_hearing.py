@@ -2,7 +2,7 @@
 
 import pytest
 
-from fusion.kernel.hearing import Hearing
+from fusion.kernel.hearing import Hearing, is_unheard
 from fusion.kernel.link import Link
 from fusion.kernel.policy import Policy
 from rdz.geometry import Position
@@ -76,3 +76,16 @@ def test_a_longer_burst_does_not_shorten_the_pause_that_is_allowed():
     hearing = after("h - - - r h h h h")
     hearing.was_brief(0.9, POLICY)
     assert hearing.patience_s(POLICY) == 65
+
+
+@pytest.mark.parametrize(
+    ("fourth", "unheard"),
+    [
+        ({"is_expected": True}, False),
+        ({}, True),
+        ({"is_expected": True, "is_missed": True}, True),
+        ({"is_expected": True, "fault": "fallen"}, True),
+    ],
+)
+def test_only_a_sound_link_that_hears_a_pilot_outweighs_three_that_miss_it(fourth, unheard):
+    assert is_unheard([*[Link(HERE, is_missed=True)] * 3, Link(HERE, **fourth)], POLICY) == unheard

@@ -346,6 +346,14 @@ def test_an_acceptance_forgets_the_links_of_a_faint_pilot_that_is_lost():
     assert (bench.after(8).permitted_dbm(), bench.kernel.evidence.is_in_doubt) == (near(9), False)
 
 
+def test_an_acceptance_keeps_a_link_that_was_too_faint_to_miss_the_lost_pilot():
+    bench = faintly_heard()
+    bench.changes_db["t1"] = -20
+    bench.state.air.sensors["s1"].links["t1"].baseline_db = -141
+    bench.after(12).step(events.Accept())
+    assert [name for name, one in bench.state.air.sensors.items() if one.links] == ["s1"]
+
+
 def test_an_acceptance_keeps_a_faint_link_that_was_merely_missed():
     bench = faintly_heard()
     bench.changes_db["s1"] = -20

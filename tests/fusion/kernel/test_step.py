@@ -523,6 +523,7 @@ def test_an_acceptance_ends_a_lower_bound_and_forgets_a_link_that_has_only_that(
     assert bench.kernel.evidence.links_db[:2, 0].tolist() == [-70, -70]
     bench.step(events.Accept())
     assert bench.kernel.evidence.links_db[:2, 0] == pytest.approx([-110, np.nan], nan_ok=True)
+    assert "t1" not in bench.state.air.sensors["s2"].links
 
 
 def test_a_pilot_that_it_has_never_heard_does_not_mend_a_deaf_sensor_until_that_is_accepted():
