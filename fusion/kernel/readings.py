@@ -146,7 +146,7 @@ def _shortfall_db(sensor: Sensor, moved: Link, level_db: float, is_fading: bool)
     def fall_db(link: Link) -> float:
         if is_fading and not link.fault:
             return 0.0
-        return link.deepest_db if link.is_doubtful and not link.missed_s and link is not moved else link.fall_db
+        return link.deepest_db if link.is_doubtful and not link.missed_s else link.fall_db
 
     others = [link for link in sensor.links.values() if link.is_expected and not link.settling]
     return max(fall_db(moved), min(map(fall_db, others), default=0)) + min(level_db, 0)

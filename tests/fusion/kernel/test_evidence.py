@@ -311,3 +311,11 @@ def test_a_transmitter_that_no_sensor_has_heard_has_no_links():
 def test_nobody_listens_before_the_first_report():
     bench = Listening()
     assert (bench.listen(sensors="").is_listening, bench.listen().is_listening) == (False, True)
+
+
+def test_a_low_reading_just_before_a_move_is_declared_may_be_of_the_new_place():
+    bench = settled(periods=8)
+    bench.change(-4, "s1")
+    bench.listen()
+    bench.move(100, 60)
+    assert bench.listen(5).links_db[0, 0] == pytest.approx(-114, abs=0.1)
